@@ -1,0 +1,1 @@
+"""What runs inside a tick. Nothing here imports from the rest of the package."""

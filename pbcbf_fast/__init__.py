@@ -1,0 +1,1 @@
+"""A safety filter for fixed-rate control loops."""

@@ -1,0 +1,1 @@
+"""Turns a model written in Python into a native tick."""
