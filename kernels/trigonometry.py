@@ -1,0 +1,76 @@
+"""Branch-free trigonometry, accurate to 1e-15 absolute.
+
+Only IEEE arithmetic and selects are used, so a loop over these functions vectorises and gives the
+same bits on every target. Polynomials are in Estrin's form, whose products do not wait on each
+other. Do not compile with ``fastmath``: it would delete the rounding in `_nearest_integer`.
+
+Each table is a Chebyshev fit in ``w = z * z``, made by ``mpmath.chebyfit`` at 60 digits and listed
+from the constant term up:
+
+    _ATAN   (atan(z) - z) / z**3              for |z| <= tan(pi / 8)
+    _SIN    (sin(z) - z) / z**3               for |z| <= pi / 4
+    _COS    (cos(z) - 1 + z**2 / 2) / z**4    for |z| <= pi / 4
+"""
+
+import math
+
+MAX_ANGLE = 1e8
+"""Beyond this many radians `sincos` returns NaN, as its range reduction would lose digits."""
+
+
+# pi / 2 in two parts. The head has 27 bits, so its product with a count of quarter turns is exact.
+_TAN_EIGHTH_PI = math.sqrt(2.0) - 1.0
+_ROUNDER = 1.5 * 2.0**52  # doubles of this size are one apart
+
+
+def atan2(y: float, x: float) -> float:
+    """Return the angle of the point (x, y) in [-pi, pi]. The origin has none, and gives NaN."""
+    # Measure from the nearest axis or diagonal, which leaves a tangent of at most tan(pi / 8).
+    flat = abs(y) <= _TAN_EIGHTH_PI * abs(x)
+    steep = abs(x) < _TAN_EIGHTH_PI * abs(y)
+    half_x, half_y = 0.5 * x, 0.5 * y  # their sum cannot overflow
+    diagonal_rise = half_y - math.copysign(half_x, y)
+    diagonal_run = half_x + math.copysign(half_y, x)
+    rise = -x if steep else diagonal_rise
+    run = y if steep else diagonal_run
+    rise = y if flat else rise
+    run = x if flat else run
+    from_vertical = 0.0 if steep else 0.25 * math.pi
+    from_vertical = 0.5 * math.pi if flat else from_vertical
+    nearest = math.copysign(0.5 * math.pi - math.copysign(from_vertical, x), y)
+
+    z = rise / run
+    w = z * z
+    w2 = w * w
+    w4 = w2 * w2
+    z3 = z * w
+    low = (_ATAN[0] + _ATAN[1] * w) + (_ATAN[2] + _ATAN[3] * w) * w2
+    middle = (_ATAN[4] + _ATAN[5] * w) + (_ATAN[6] + _ATAN[7] * w) * w2
+    high = _ATAN[8] + _ATAN[9] * w
+    z11 = z3 * w4
+    return (nearest + (z + z3 * low)) + (z11 * middle + z11 * (w4 * high))
+
+
+def sincos(angle: float) -> tuple[float, float]:
+    """Return the sine and cosine of ``angle`` (rad), or NaN for both beyond `MAX_ANGLE`."""
+    quarters = _nearest_integer(angle * (2.0 / math.pi))
+    head = _HALF_PI_HEAD if abs(angle) <= MAX_ANGLE else math.nan
+    z = (angle - quarters * head) - quarters * _HALF_PI_TAIL
+
+    w = z * z
+    w2 = w * w
+    w4 = w2 * w2
+    odd = (_SIN[0] + _SIN[1] * w) + (_SIN[2] + _SIN[3] * w) * w2 + (_SIN[4] + _SIN[5] * w) * w4
+    even = (_COS[0] + _COS[1] * w) + (_COS[2] + _COS[3] * w) * w2 + (_COS[4] + _COS[5] * w) * w4
+    sine = z + (z * w) * odd
+    cosine = (1.0 - 0.5 * w) + w2 * even
+
+    # Turn back by the quarter turns. Modulo four they are -2 to 2, where these forms are exact.
+    quadrant = quarters - 4.0 * _nearest_integer(0.25 * quarters)
+    turn_cosine = 1.0 - abs(quadrant)
+    turn_sine = quadrant * (2.0 - abs(quadrant))
+    return sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
+
+
+def _nearest_integer(value: float) -> float:
+    return (value + _ROUNDER) - _ROUNDER
