@@ -54,8 +54,7 @@ def actuated_dynamics(x: Vector, u: Vector, p: Vector) -> tuple[float, float, fl
     u_dot, w_dot, q_dot, theta_dot = _rigid_body(x, x[4], u[1], p)
     limit = p[ELEVATOR_RATE]
     rate = (u[0] - x[4]) * (1.0 / p[ELEVATOR_LAG])
-    rate = limit if rate > limit else rate  # unlike min and max, this always keeps a NaN
-    rate = -limit if rate < -limit else rate
+    rate = math.copysign(limit, rate) if abs(rate) > limit else rate  # a NaN stays NaN
     return u_dot, w_dot, q_dot, theta_dot, rate
 
 
@@ -92,50 +91,64 @@ def _rigid_body(
     """Return the rates of U, W, Q and theta.
 
     Lift and drag are carried per unit momentum, L / mV and D / mV. Times W or U they are body-axis
-    accelerations, so alpha needs no sine or cosine. And alphadot = Q + (forces across the path)
-    / mV is then linear in itself with a constant factor, which inverts Eq. 58 in closed form.
+    accelerations, so alpha needs no sine or cosine. Alpha takes longest to compute, so each rate
+    is put as ``rest + slope * alpha``, with the rest and the slope worked out meanwhile.
     """
     forward, down, pitch_rate = x[0], x[1], x[2]
-    alpha = atan2(down, forward)
     sin_theta, cos_theta = sincos(x[3])
     speed_squared = forward * forward + down * down
     speed = math.sqrt(speed_squared)
+    alpha = atan2(down, forward)
 
-    per_mass = 1.0 / p[MASS]
-    force_scale = 0.5 * p[DENSITY] * p[WING_AREA] * per_mass
-    moment_scale = 0.5 * p[DENSITY] * p[WING_AREA] * p[CHORD] / p[IYY]
-    lift, lift_slope, lift_lag = _load(LIFT, force_scale, speed, pitch_rate, elevator, p)
-    drag, drag_slope, drag_lag = _load(DRAG, force_scale, speed, pitch_rate, elevator, p)
-    moment, moment_slope, moment_lag = _load(MOMENT, moment_scale, speed, pitch_rate, elevator, p)
-
-    # Thrust and gravity, along the body axes.
-    push_x = p[MAX_THRUST] * per_mass * (1.0 / FULL_THROTTLE) * throttle - GRAVITY * sin_theta
+    # Thrust and gravity: along the body axes, and the rate at which they alone would change alpha.
+    push_x = p[MAX_THRUST] / (FULL_THROTTLE * p[MASS]) * throttle - GRAVITY * sin_theta
     push_z = GRAVITY * cos_theta
+    per_speed_squared = 1.0 / speed_squared
+    drift = (forward * per_speed_squared) * push_z - (down * per_speed_squared) * push_x
 
-    turn = (forward * push_z - down * push_x) * (1.0 / speed_squared) + pitch_rate
-    lift += lift_slope * alpha
-    alpha_dot = (turn - lift) * (1.0 / (1.0 + lift_lag))
-    lift += lift_lag * alpha_dot
-    drag += drag_slope * alpha + drag_lag * alpha_dot
-    moment += moment_slope * alpha + moment_lag * alpha_dot
+    half_density_area = 0.5 * p[DENSITY] * p[WING_AREA]
+    force_scale = half_density_area / p[MASS]
+    moment_scale = half_density_area * p[CHORD] / p[IYY]
+    flight = (speed, speed_squared, pitch_rate, elevator, drift)
+    lift, lift_slope = _load(LIFT, force_scale, force_scale, flight, p)
+    drag, drag_slope = _load(DRAG, force_scale, force_scale, flight, p)
+    moment, moment_slope = _load(MOMENT, moment_scale, force_scale, flight, p)
+
+    rest_x = (push_x - pitch_rate * down) + (lift * down - drag * forward)
+    rest_z = (push_z + pitch_rate * forward) - (lift * forward + drag * down)
     return (
-        (push_x - pitch_rate * down) + (lift * down - drag * forward),
-        (push_z + pitch_rate * forward) - (lift * forward + drag * down),
-        moment * speed,
+        rest_x + (lift_slope * down - drag_slope * forward) * speed * alpha,
+        rest_z - (lift_slope * forward + drag_slope * down) * speed * alpha,
+        moment * speed + moment_slope * speed_squared * alpha,
         pitch_rate,
     )
 
 
 def _load(
-    block: int, scale: float, speed: float, pitch_rate: float, elevator: float, p: Vector
-) -> tuple[float, float, float]:
-    """Split ``scale * speed * coefficient`` into (the rest, per alpha, per alphadot)."""
-    per_rate = scale * (0.5 * p[CHORD])
-    per_speed = p[block + PER_SPEED]
-    steady = scale * (p[block + CONSTANT] - per_speed + p[block + PER_ELEVATOR] * elevator)
-    steady += scale * per_speed * (1.0 / p[SPEED]) * speed
-    return (
-        steady * speed + per_rate * p[block + PER_Q] * pitch_rate,
-        scale * p[block + PER_ALPHA] * speed,
-        per_rate * p[block + PER_ALPHADOT],
-    )
+    block: int,
+    scale: float,
+    force_scale: float,
+    flight: tuple[float, float, float, float, float],
+    p: Vector,
+) -> tuple[float, float]:
+    """Return ``scale * V * coefficient`` at zero alpha, and its slope by ``V * alpha``.
+
+    alphadot = Q + drift - L / mV, where the lift holds alphadot again, but with a constant factor.
+    Solving that (the inverse in Eq. 62) takes a fixed share of each lift term from the same term of
+    this coefficient. The shares depend on ``p`` alone, so the compiler moves them out of a rollout.
+    """
+    speed, speed_squared, pitch_rate, elevator, drift = flight
+    half_chord = 0.5 * p[CHORD]
+    per_mass_ratio = 1.0 / (1.0 + force_scale * half_chord * p[LIFT + PER_ALPHADOT])
+    per_drift = p[block + PER_ALPHADOT] * half_chord * per_mass_ratio
+    share = force_scale * per_drift
+
+    constant = scale * (p[block + CONSTANT] - share * p[LIFT + CONSTANT])
+    per_alpha = scale * (p[block + PER_ALPHA] - share * p[LIFT + PER_ALPHA])
+    per_q = scale * (half_chord * (p[block + PER_Q] - share * p[LIFT + PER_Q]) + per_drift)
+    per_elevator = scale * (p[block + PER_ELEVATOR] - share * p[LIFT + PER_ELEVATOR])
+    per_speed = scale * (p[block + PER_SPEED] - share * p[LIFT + PER_SPEED])
+
+    load = per_q * pitch_rate + per_speed * (1.0 / p[SPEED]) * speed_squared
+    load += (constant - per_speed + per_elevator * elevator) * speed
+    return load + scale * per_drift * drift, per_alpha
