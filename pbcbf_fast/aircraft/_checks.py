@@ -86,7 +86,9 @@ def _check_range(low_key: str, high_key: str, values: Mapping[str, float]) -> No
 def _check_derivatives(values: Mapping[str, float]) -> None:
     lift_slope, elevator_power = values["CL_alpha"], values["Cm_de"]
     if lift_slope <= 0.0:
-        raise InvalidValueError(f"CL_alpha = {lift_slope:g} must be positive: lift rises with alpha")
+        raise InvalidValueError(
+            f"CL_alpha = {lift_slope:g} must be positive: lift rises with alpha"
+        )
     if lift_slope > _MOST_LIFT_SLOPE:
         raise InvalidValueError(
             f"CL_alpha = {lift_slope:g} is too steep for a wing, which gives about 5 per radian: "
@@ -97,7 +99,7 @@ def _check_derivatives(values: Mapping[str, float]) -> None:
     if elevator_power > 0.0:
         raise InvalidValueError(
             f"Cm_de = {elevator_power:g} must be negative, as positive elevator is nose down. If "
-            "your data has it nose up, negate Cm_de, CL_de and CD_de, and mirror the elevator limits"
+            "your data has it nose up, negate Cm_de, CL_de and CD_de, and mirror its limits"
         )
     for key, least in (("CL_alpha", _LEAST_LIFT_SLOPE), ("Cm_de", _LEAST_ELEVATOR_POWER)):
         if abs(values[key]) < least:

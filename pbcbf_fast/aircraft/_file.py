@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from pbcbf_fast.aircraft._aircraft import Aircraft
 
 _BUNDLED = Path(__file__).with_name("data")
-_AERO_UNITS = "# Per radian; q and alphadot derivatives per c/2V; u derivatives per (V / speed - 1)."
+_AERO_UNITS = (
+    "# Per radian; q and alphadot derivatives per c/2V; u derivatives per (V / speed - 1)."
+)
 
 
 def load(name_or_path: str | os.PathLike[str], kind: type[Aircraft]) -> Aircraft:

@@ -67,7 +67,9 @@ def _roots(function: Callable[[float], float]) -> Iterator[float]:
             continue
         for _ in range(60):
             middle = 0.5 * (low + high)
-            low, high = (middle, high) if (function(middle) < 0.0) == low_negative else (low, middle)
+            low, high = (
+                (middle, high) if (function(middle) < 0.0) == low_negative else (low, middle)
+            )
         yield high
 
 
