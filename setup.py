@@ -1,0 +1,91 @@
+"""Builds the Cython extensions. To rebuild what changed: python setup.py build_ext --inplace"""
+
+import sysconfig
+import tempfile
+from importlib.metadata import distribution
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError, ExecError, PlatformError
+
+NATIVE = Path("pbcbf_fast/_native")
+FLAGS = ["-O3", "-g0", "-DNDEBUG", "-fvisibility=hidden"]
+
+
+def headers(package: str) -> str:
+    """Where a cmeel wheel keeps its C++ headers."""
+    return str(distribution(package).locate_file("cmeel.prefix/include"))
+
+
+def extension(source: Path) -> Extension:
+    name = ".".join(source.with_suffix("").parts)
+    if source.stem == "proxqp":
+        return Extension(
+            name,
+            [str(source), str(NATIVE / "proxqp_solver.cpp")],
+            depends=sorted(map(str, NATIVE.glob("proxqp*.hpp"))),
+            include_dirs=[str(NATIVE), headers("proxsuite"), headers("cmeel-eigen") + "/eigen3"],
+            # Python's own flags include -fwrapv, which holds back Eigen's loops.
+            extra_compile_args=[*FLAGS, "-std=c++17", "-fno-wrapv"],
+            language="c++",
+        )
+    return Extension(
+        name,
+        [str(source)],
+        depends=sorted(map(str, NATIVE.glob("*.h"))),
+        include_dirs=[str(NATIVE), np.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("_GNU_SOURCE", "1")],
+        extra_compile_args=FLAGS,
+    )
+
+
+class BuildExtensions(build_ext):
+    """Checks the tools first, and keeps generated C under build/."""
+
+    def run(self) -> None:
+        if self.inplace:
+            # An editable install would use a temporary folder, and so rebuild everything.
+            self.build_lib, self.build_temp = "build/inplace", "build/objects"
+        super().run()
+
+    def build_extensions(self) -> None:
+        self.require_tools()
+        for module in self.extensions:
+            (generated,) = cythonize(
+                [module], build_dir="build/cython", language_level=3, force=self.force
+            )
+            module.sources = generated.sources
+        super().build_extensions()
+
+    def require_tools(self) -> None:
+        python = f"python{sysconfig.get_python_version()}"
+        for file, header, need, debian, fedora in [
+            ("probe.c", "stdlib.h", "a C compiler", "g++", "gcc-c++"),
+            ("probe.cpp", "optional", "a C++17 compiler", "g++", "gcc-c++"),
+            ("probe.c", "Python.h", "Python's headers", f"{python}-dev", f"{python}-devel"),
+        ]:
+            with tempfile.TemporaryDirectory() as folder:
+                probe = Path(folder, file)
+                probe.write_text(f"#include <{header}>\n")
+                try:
+                    self.compiler.compile([str(probe)], output_dir=folder)
+                except (CCompilerError, ExecError, OSError) as error:
+                    raise PlatformError(
+                        f"building pbcbf_fast needs {need}. Run `apt install {debian}` "
+                        f"(Debian, Ubuntu) or `dnf install {fedora}` (Fedora), and try again."
+                    ) from error
+
+
+setup(
+    # A checkout reaches kernels/ through a link, which an sdist does not have.
+    packages=[
+        *find_packages(include=["pbcbf_fast*"], exclude=["pbcbf_fast.kernels*"]),
+        "pbcbf_fast.kernels",
+        *(f"pbcbf_fast.kernels.{name}" for name in find_packages("kernels")),
+    ],
+    ext_modules=[extension(source) for source in sorted(NATIVE.glob("*.pyx"))],
+    cmdclass={"build_ext": BuildExtensions},
+)
