@@ -1,0 +1,56 @@
+"""The backup input u0(x) of a barrier, whichever law it has."""
+
+from .automatic import automatic_law
+from .codes import AUTOMATIC_LAW, OWN_LAW
+from .hddot import hddot_law
+from .layout import Pointer, Workspace
+from .limits import clip_lanes
+from .model import backup
+from .primitives import called, inlined, size, stack
+from .vectors import copy, take_lane
+
+# A change of this share of an input's range, that a smooth law would not explain, is a switch.
+SWITCH_SHARE = 0.03
+
+
+@called
+def _derived_law(work: Workspace, barrier: int, lanes: int, x: Pointer, u: Pointer) -> None:
+    state, found = stack(size.states), stack(size.inputs)
+    automatic = work.law[barrier] == AUTOMATIC_LAW
+    for lane in range(lanes):
+        # Bang-bang inputs are the same in neighbouring lanes.
+        if lane == 0 or size.ball or not automatic:
+            take_lane(size.states, lanes, x + lane, state)
+            if size.automatic and automatic:
+                automatic_law(work, barrier, state, found)
+            elif size.hddot:
+                hddot_law(work, barrier, state, found)
+        for j in range(size.inputs):
+            u[j * lanes + lane] = found[j]
+
+
+@inlined
+def backup_lanes(work: Workspace, barrier: int, lanes: int, x: Pointer, u: Pointer) -> None:
+    """Write u0 for each lane, within the limits."""
+    state, found = stack(size.states * size.lanes), stack(size.inputs * size.lanes)
+    if (size.automatic or size.hddot) and work.law[barrier] != OWN_LAW:
+        # Through copies, so that the caller's arrays can stay in registers.
+        copy(size.states * lanes, x, state)
+        _derived_law(work, barrier, lanes, state, found)
+        copy(size.inputs * lanes, found, u)
+    else:
+        backup(barrier, lanes, x, work.params, u)
+        clip_lanes(work, lanes, u)
+    if size.feedback and lanes > 1:
+        # A lane that has strayed across a switch would spoil the differences between lanes.
+        for j in range(size.inputs):
+            first, jump = u[j * lanes], SWITCH_SHARE * work.scale[j]
+            for lane in range(lanes):
+                value = u[j * lanes + lane]
+                u[j * lanes + lane] = first if abs(value - first) > jump else value
+
+
+@called
+def backup_input(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> None:
+    """Write u0(x), within the limits."""
+    backup_lanes(work, barrier, 1, x, u)

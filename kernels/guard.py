@@ -1,0 +1,156 @@
+"""The guard: check the QP's answer as it will really be flown, held for a whole tick.
+
+A *trial* flies an input for one tick and predicts from there. It passes if no barrier's level ends
+below zero, or below today's where that is negative already.
+"""
+
+import math
+
+from .codes import CONFLICT, HORIZON, PASSED, UNRECOVERABLE
+from .direct import solve_direct
+from .hold import hold_tick
+from .layout import Pointer, Workspace
+from .limits import clip
+from .model import height
+from .predict import LOCATED_SWITCHES, predict
+from .primitives import called, inlined, size, stack
+from .rows import backup_value, guard_level, highest_value
+from .secants import to_input
+from .vectors import add_scaled, copy, dot, fill, lesser
+
+LOST = -1e-9  # h_P below this is negative beyond rounding
+REFUGES = 3
+SEARCH_TRIALS = 6
+TRIAL_OVERHEAD = 8  # what a trial costs per barrier besides its RK4 steps, in such steps
+
+
+@called
+def _trial(
+    work: Workspace, x: Pointer, u: Pointer, slack: Pointer, served: Pointer
+) -> tuple[int, int, int]:
+    """Write each barrier's slack, and mark in ``served`` those that are not lost.
+
+    Returns the first barrier that fails, then the first that is lost outright and the status for
+    that. In place of no barrier comes their number.
+    """
+    after, lowest = stack(size.states), stack(size.barriers)
+    work.guard_trials += 1
+    copy(size.states, x, after)
+    fill(size.barriers, math.inf, lowest)
+    hold_tick(work, work.hold_steps, after, u, lowest)
+    failing, lost, status = size.barriers, size.barriers, PASSED
+    for barrier in range(size.barriers):
+        h_p, _stop_time, stopped = predict(work, barrier, after)
+        level = lesser(
+            guard_level(work, barrier, height(work, barrier, after), h_p),
+            guard_level(work, barrier, lowest[barrier], lowest[barrier]),
+        )
+        uncertain = not stopped and not work.unfinished[barrier]
+        slack[barrier] = level - min(work.level[barrier], 0.0)
+        if uncertain or math.isnan(level):
+            slack[barrier] = -math.inf
+        if slack[barrier] < 0.0:
+            failing = min(failing, barrier)
+        falls = not lesser(h_p, lowest[barrier]) >= min(work.h_p[barrier], 0.0) + LOST
+        if not (falls or uncertain):
+            served[barrier] = 1.0
+        elif lost == size.barriers:
+            lost, status = barrier, UNRECOVERABLE if falls else HORIZON
+    return failing, lost, status
+
+
+@inlined
+def _refuge(work: Workspace, x: Pointer, kind: int, first: int, slack: Pointer, u: Pointer) -> None:
+    """Change a failed input ``u`` into one that may pass. ``first`` is the first to fail."""
+    v = stack(size.inputs)
+    m = size.inputs
+    if kind == 0:  # each failing barrier's backup, on only the inputs that it depends on
+        for barrier in range(size.barriers - 1, -1, -1):
+            row = work.rows + barrier * m
+            for j in range(m):
+                if slack[barrier] < 0.0 and (row[j] != 0.0 or dot(m, row, row) == 0.0):
+                    u[j] = work.backups[barrier * m + j]
+    elif kind == 1:  # the backup itself, which is what the guarantee rests on
+        copy(m, work.backups + first * m, u)
+    else:  # more than their backups give, while the other rows still hold
+        for barrier in range(size.barriers):
+            if slack[barrier] < 0.0:
+                least = max(work.bounds[barrier], backup_value(work, barrier, x))
+                most = highest_value(work, work.rows + barrier * m)
+                work.bounds[barrier] = min(0.5 * (least + most), least + 1.0)
+        solve_direct(work, size.barriers, v)
+        to_input(work, x, v, u)
+    clip(work, u)
+
+
+@inlined
+def _affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
+    """Whether the budget still covers a trial in which every prediction runs to the horizon."""
+    overhead = TRIAL_OVERHEAD * size.barriers
+    steps = (2 * (work.horizon_steps + LOCATED_SWITCHES)) if size.feedback else work.horizon_steps
+    longest = work.hold_steps + size.barriers * steps + overhead
+    spent = work.rk4_steps - first_step + overhead * (work.guard_trials - first_trial)
+    return spent + longest <= work.guard_budget * longest
+
+
+@called
+def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
+    """Replace ``u`` if it fails. Returns whether it did, and `PASSED` or why it is uncertified."""
+    asked, trial, previous = stack(size.inputs), stack(size.inputs), stack(size.inputs)
+    asked_slack, slack = stack(size.barriers), stack(size.barriers)
+    kept_slack, served = stack(size.barriers), stack(size.barriers)
+    m, everyone = size.inputs, size.barriers
+    first_step, first_trial = work.rk4_steps, work.guard_trials
+    fill(everyone, 0.0, served)
+    first, lost, status = _trial(work, x, u, asked_slack, served)
+    if work.exhaust:
+        for _ in range(work.guard_budget):
+            _refuge(work, x, REFUGES - 1, 0, asked_slack, trial)
+            if _affordable(work, first_step, first_trial):
+                _trial(work, x, u, slack, served)
+        return False, status
+    if first == everyone:
+        return False, PASSED
+
+    # Find an input that passes. Failing that, keep the one that serves the list farthest.
+    copy(m, u, asked)
+    copy(m, u, previous)
+    copy(everyone, asked_slack, kept_slack)
+    kept, changed = first, False
+    for kind in range(REFUGES):
+        if kept == everyone or not _affordable(work, first_step, first_trial):
+            break
+        copy(m, asked, trial)
+        _refuge(work, x, kind, first, asked_slack, trial)
+        add_scaled(m, trial, -1.0, previous, previous)
+        fresh = dot(m, previous, previous) > 0.0
+        copy(m, trial, previous)
+        if fresh:
+            failing, trial_lost, trial_status = _trial(work, x, trial, slack, served)
+            if failing > kept or (failing == kept and slack[kept] >= kept_slack[kept]):
+                kept, lost, status, changed = failing, trial_lost, trial_status, True
+                copy(m, trial, u)
+                copy(everyone, slack, kept_slack)
+    if kept < everyone:
+        return changed, CONFLICT if lost < everyone and served[lost] else status
+
+    # Come back toward the QP's answer, by false position on the slack of the failing barrier.
+    for _ in range(SEARCH_TRIALS):
+        if not _affordable(work, first_step, first_trial):
+            break
+        short, spare = asked_slack[first], kept_slack[first]
+        share = short / (short - spare) if math.isfinite(short) else 0.5
+        if share > 0.97:
+            break
+        for j in range(m):  # leaning to the safe side, since only a pass is of use
+            trial[j] = asked[j] + (0.9 * share + 0.1) * (u[j] - asked[j])
+        clip(work, trial)
+        failing, lost, status = _trial(work, x, trial, slack, served)
+        if failing == everyone:
+            copy(m, trial, u)
+            copy(everyone, slack, kept_slack)
+        else:
+            first = failing
+            copy(m, trial, asked)
+            copy(everyone, slack, asked_slack)
+    return True, PASSED

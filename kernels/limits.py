@@ -1,0 +1,68 @@
+"""Keeping an input within a box (Eq. 26) or a ball (Eq. 32)."""
+
+import math
+
+from .layout import Pointer, Workspace
+from .primitives import inlined, size
+from .vectors import clamp, dot
+
+# An input that is moved onto the sphere ends this far inside, so that its norm is within the
+# radius however the caller rounds it.
+JUST_INSIDE = 1.0 - 2e-15
+
+
+@inlined
+def shrink(radius: float, u: Pointer) -> None:
+    """Scale ``u`` to just inside the radius, if it is beyond it."""
+    if math.sqrt(dot(size.inputs, u, u)) <= radius:
+        return
+    largest = 0.0  # dividing by this first keeps the squares from overflowing
+    for j in range(size.inputs):
+        largest = max(largest, abs(u[j]))
+    for j in range(size.inputs):
+        u[j] /= largest
+    factor = JUST_INSIDE * radius / math.sqrt(dot(size.inputs, u, u))
+    for j in range(size.inputs):
+        u[j] *= factor
+
+
+@inlined
+def clip(work: Workspace, u: Pointer) -> None:
+    """Move ``u`` exactly within the limits, leaving every bit of it if it is there already."""
+    if size.ball:
+        shrink(work.radius, u)
+    else:
+        for j in range(size.inputs):
+            u[j] = clamp(u[j], work.lower[j], work.upper[j])
+
+
+@inlined
+def clip_lanes(work: Workspace, lanes: int, u: Pointer) -> None:
+    """Limit a predicted input in each lane, without branches."""
+    if size.ball:
+        for lane in range(lanes):
+            square = 0.0
+            for j in range(size.inputs):
+                square += u[j * lanes + lane] * u[j * lanes + lane]
+            factor = work.radius / max(math.sqrt(square), work.radius)
+            for j in range(size.inputs):
+                u[j * lanes + lane] *= factor
+    else:
+        for j in range(size.inputs):
+            for lane in range(lanes):
+                u[j * lanes + lane] = clamp(u[j * lanes + lane], work.lower[j], work.upper[j])
+
+
+@inlined
+def secant_ends(work: Workspace, j: int, value: float) -> tuple[float, float]:
+    """The ends of the stretch around ``value`` over which input ``j`` is sampled.
+
+    They are its limits, unless those are so far off that a sample there would say little.
+    """
+    reach = 1e3 * max(1.0, abs(value))
+    lower, upper = work.lower[j], work.upper[j]
+    if not math.isfinite(upper - lower):
+        reach = max(1.0, abs(value))
+    elif upper - lower < 1e9:
+        return lower, upper
+    return max(lower, value - reach), min(upper, value + reach)

@@ -1,0 +1,80 @@
+"""The user's functions as the kernels see them. One that raises gives NaN."""
+
+from .layout import Pointer, Workspace
+from .primitives import called, inlined, linked, size, stack
+from .vectors import add_scaled
+
+# Derivatives are central differences over this share of a prediction step. A step in time has
+# the plant's own scale, whatever the units of its states.
+DIFFERENCE_SHARE = 1 / 128
+
+
+@linked
+def dynamics(lanes: int, x: Pointer, u: Pointer, p: Pointer, rate: Pointer) -> None:
+    """Write xdot for one lane or for all."""
+
+
+@linked
+def backup(barrier: int, lanes: int, x: Pointer, p: Pointer, u: Pointer) -> None:
+    """Write the user's own backup input for one lane or for all."""
+
+
+@linked
+def barrier_value(barrier: int, x: Pointer, p: Pointer) -> float:
+    """Return h."""
+    raise NotImplementedError
+
+
+@linked
+def barrier_lanes(barrier: int, x: Pointer, p: Pointer, h: Pointer) -> None:
+    """Write h for all lanes."""
+
+
+@linked
+def class_k(h: float) -> float:
+    """Return the user's alpha(h), or h itself when gamma is a number."""
+    raise NotImplementedError
+
+
+@called
+def derivative(work: Workspace, x: Pointer, u: Pointer, rate: Pointer) -> None:
+    dynamics(1, x, u, work.params, rate)
+
+
+@called
+def derivative_lanes(work: Workspace, x: Pointer, u: Pointer, rate: Pointer) -> None:
+    dynamics(size.lanes, x, u, work.params, rate)
+
+
+@inlined
+def height(work: Workspace, barrier: int, x: Pointer) -> float:
+    """Return h(x)."""
+    return barrier_value(barrier, x, work.params)
+
+
+@inlined
+def slope(work: Workspace, barrier: int, lanes: int, x: Pointer, rate: Pointer) -> float:
+    """Return hdot in the first lane."""
+    before, after = stack(size.states), stack(size.states)
+    span = DIFFERENCE_SHARE * work.prediction_step
+    for i in range(size.states):
+        before[i] = x[i * lanes] - span * rate[i * lanes]
+        after[i] = x[i * lanes] + span * rate[i * lanes]
+    return (height(work, barrier, after) - height(work, barrier, before)) * (0.5 / span)
+
+
+@called
+def slope_lanes(
+    work: Workspace, barrier: int, x: Pointer, rate: Pointer, h: Pointer, hdot: Pointer
+) -> None:
+    """Write hdot, and h to second order, for all lanes."""
+    moved = stack(size.states * size.lanes)
+    before, after = stack(size.lanes), stack(size.lanes)
+    span = DIFFERENCE_SHARE * work.prediction_step
+    add_scaled(size.states * size.lanes, x, -span, rate, moved)
+    barrier_lanes(barrier, moved, work.params, before)
+    add_scaled(size.states * size.lanes, x, span, rate, moved)
+    barrier_lanes(barrier, moved, work.params, after)
+    for lane in range(size.lanes):
+        h[lane] = 0.5 * (after[lane] + before[lane])
+        hdot[lane] = (after[lane] - before[lane]) * (0.5 / span)

@@ -1,0 +1,163 @@
+"""The prediction of Definition 3: fly the backup until h stops falling.
+
+The first lane is the trajectory itself and takes every decision. The others, if any, start a
+little way off and are read at the same instant, which gives derivatives of h_P: the stopping time
+needs none, because hdot is zero there.
+"""
+
+import math
+
+from .backup import SWITCH_SHARE, backup_input, backup_lanes
+from .codes import PAPER
+from .dip import lowest_in_step
+from .integrate import hold_step, interpolate, rk4
+from .layout import Pointer, Workspace
+from .model import DIFFERENCE_SHARE, derivative, derivative_lanes, dynamics, height, slope
+from .primitives import called, inlined, size, stack
+from .vectors import all_finite, copy, take_lane
+
+LOCATED_SWITCHES = 4  # later switches of the backup law wait for the end of their step
+SWITCH_BISECTIONS = 14
+SETTLED = 1e-7  # h has stopped if it would fall by less than this in another horizon
+
+
+@inlined
+def _coast(
+    work: Workspace,
+    barrier: int,
+    lanes: int,
+    limit: int,
+    rising_stops: bool,
+    segment: Pointer,
+    u: Pointer,
+) -> tuple[int, bool, float, float]:
+    """Step on from the segment's end while h falls: the loop where a tick spends its time.
+
+    Leaves the last step in ``segment`` and its first input in ``u``. Returns the number of steps,
+    whether the backup switched in the last, and hdot at both its ends.
+    """
+    x, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    ahead, ahead_rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    first_input, next_input = stack(size.inputs * size.lanes), stack(size.inputs * size.lanes)
+    count, span, exhaust = size.states * lanes, work.prediction_step, work.exhaust != 0
+    copy(count, segment + 2 * count, ahead)
+    backup_lanes(work, barrier, lanes, ahead, next_input)
+    steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
+    for steps in range(limit + 1):
+        dynamics(lanes, ahead, next_input, work.params, ahead_rate)
+        start_slope, end_slope = end_slope, slope(work, barrier, lanes, ahead, ahead_rate)
+        turned = not end_slope < 0.0 and (steps > 0 or rising_stops)
+        if switched or steps == limit or (turned and not exhaust):
+            break
+        copy(count, ahead, x)
+        copy(count, ahead_rate, rate)
+        copy(size.inputs * lanes, next_input, first_input)
+        switched = rk4(work, barrier, lanes, span, x, first_input, rate, ahead)
+        if size.feedback:
+            backup_lanes(work, barrier, lanes, ahead, next_input)
+    if steps > 0:
+        copy(count, x, segment)
+        copy(count, rate, segment + count)
+        copy(count, ahead, segment + 2 * count)
+        copy(count, ahead_rate, segment + 3 * count)
+        copy(size.inputs * lanes, first_input, u)
+    return steps, switched, start_slope, end_slope
+
+
+@called
+def _cut_at_switch(
+    work: Workspace, barrier: int, lanes: int, u: Pointer, segment: Pointer
+) -> float:
+    """End a held step just after the backup law leaves ``u``. Returns the share that is kept."""
+    state, wanted = stack(size.states * size.lanes), stack(size.inputs)
+    count, span = size.states * lanes, work.prediction_step
+    before, after = 0.0, 1.0
+    for _ in range(SWITCH_BISECTIONS):
+        middle = 0.5 * (before + after)
+        interpolate(lanes, lanes, segment, span, middle, state)
+        backup_input(work, barrier, state, wanted)
+        left = False
+        for j in range(size.inputs):
+            left |= abs(wanted[j] - u[j * lanes]) > 0.5 * SWITCH_SHARE * work.scale[j]
+        before, after = (before, middle) if left else (middle, after)
+    interpolate(lanes, 1, segment, span, after, state)
+    copy(count, state, segment + 2 * count)
+    if lanes == 1:
+        derivative(work, state, u, segment + 3 * count)
+    else:
+        derivative_lanes(work, state, u, segment + 3 * count)
+    return after
+
+
+@inlined
+def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[float, float, bool]:
+    segment, u = stack(4 * size.states * size.lanes), stack(size.inputs * size.lanes)
+    state = stack(size.states)
+    count, step, exhaust = size.states * lanes, work.prediction_step, work.exhaust != 0
+    end = segment + 2 * count
+    as_printed = work.method == PAPER
+    direct = as_printed or work.direct[barrier] != 0.0
+    earliest = 0.0 if as_printed else work.min_horizon
+    opposing = int(work.opposing[barrier])
+
+    copy(count, x, end)
+    take_lane(size.states, lanes, x, state)
+    lowest, lowest_time = height(work, barrier, state), 0.0
+    time, end_slope, steps_left, switches_left = 0.0, 0.0, work.horizon_steps, LOCATED_SWITCHES
+    may_search = True
+    # At worst, a prediction that may go on while h rises is examined after every step.
+    forced_switch = exhaust and size.feedback != 0
+    stride = 1 if forced_switch or (exhaust and not (direct and earliest == 0.0)) else steps_left
+    for _ in range(work.horizon_steps + LOCATED_SWITCHES):
+        steps, switched, start_slope, end_slope = _coast(
+            work, barrier, lanes, min(stride, steps_left), direct and time >= earliest, segment, u
+        )
+        if steps == 0:
+            return lowest if math.isfinite(end_slope) else math.nan, lowest_time, True
+        work.rk4_steps += steps
+        steps_left -= steps
+        span = step
+        if size.feedback and (switched or forced_switch):
+            hold_step(work, lanes, step, u, segment)
+            if switches_left > 0:
+                span *= _cut_at_switch(work, barrier, lanes, u, segment)
+                switches_left -= 1
+                steps_left += 1
+            end_slope = slope(work, barrier, lanes, end, end + count)
+        time += (steps - 1) * step + span
+
+        value, share, searched = lowest_in_step(
+            work, barrier, lanes, segment, span, start_slope, end_slope, may_search
+        )
+        may_search &= not searched
+        take_lane(size.states, lanes, end, state)
+        if not ((math.isfinite(value + end_slope) and all_finite(size.states, state)) or exhaust):
+            return math.nan, math.nan, True
+        if value < lowest:
+            lowest, lowest_time = value, time - (1.0 - share) * span
+            if lanes > 1:
+                interpolate(lanes, 1, segment, span, share, x)
+
+        if end_slope >= 0.0 or exhaust:
+            noise = 1e-9 * end_slope + 1e-15 * abs(value) / (DIFFERENCE_SHARE * step)
+            # Where the input does not act on hdot, a rise that is slowing can still turn back.
+            done = time >= earliest and (direct or end_slope >= start_slope - noise)
+            # Past the opposing barrier, that one's backup would have taken over.
+            done = done or (opposing >= 0 and height(work, opposing, state) < 0.0)
+            if done and not exhaust:
+                return lowest, lowest_time, True
+        if steps_left == 0:
+            break
+    return lowest, lowest_time, end_slope * time >= -SETTLED
+
+
+@called
+def predict(work: Workspace, barrier: int, x: Pointer) -> tuple[float, float, bool]:
+    """Return h_P (NaN if the model fails), the time at which it occurs, and whether h stopped."""
+    return _predict(work, barrier, 1, x)
+
+
+@called
+def predict_lanes(work: Workspace, barrier: int, x: Pointer) -> tuple[float, float, bool]:
+    """As `predict`, and move every lane of ``x`` on to the time of h_P."""
+    return _predict(work, barrier, size.lanes, x)

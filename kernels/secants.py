@@ -1,0 +1,130 @@
+"""How the QP's variable v relates to the input.
+
+v is the change from the anchor (the nominal input within its limits), divided by each input's
+range. Each constraint row is a secant from the anchor to one probe per input.
+
+For a *curved* input, such as the command of a rate-limited actuator, v measures the input's effect
+on xdot instead. The rows are linear in that, and the input with a given effect is found afterwards.
+"""
+
+from .layout import Pointer, Workspace
+from .limits import secant_ends
+from .model import derivative
+from .primitives import called, inlined, size, stack
+from .vectors import add_scaled, clamp, copy, dot
+
+BISECTIONS = 30
+FARTHEST_TARGET = 1e6  # in ranges; a nominal input beyond this would only cost digits
+ON_LIMIT = 1e-10  # v this close to a limit, relatively, is put exactly on it
+
+
+@called
+def _rate_with(work: Workspace, x: Pointer, j: int, value: float, rate: Pointer) -> None:
+    u = stack(size.inputs)
+    copy(size.inputs, work.anchor, u)
+    u[j] = value
+    derivative(work, x, u, rate)
+
+
+@called
+def _secant(work: Workspace, x: Pointer, j: int, end: float, secant: Pointer) -> float:
+    """Write xdot at the anchor, then its change as input j goes to ``end``; return that squared."""
+    change = secant + size.states
+    _rate_with(work, x, j, work.anchor[j], secant)
+    _rate_with(work, x, j, end, change)
+    add_scaled(size.states, change, -1.0, secant, change)
+    return dot(size.states, change, change)
+
+
+@called
+def _effect(work: Workspace, x: Pointer, j: int, value: float, secant: Pointer) -> float:
+    """The v of a curved input: its effect on xdot along the secant."""
+    rate = stack(size.states)
+    change = secant + size.states
+    _rate_with(work, x, j, value, rate)
+    add_scaled(size.states, rate, -1.0, secant, rate)
+    length = dot(size.states, change, change)
+    share = dot(size.states, rate, change) / length if length > 0.0 else 0.0
+    return share * (work.probe[j] - work.anchor[j]) / work.scale[j]
+
+
+@inlined
+def set_limits(work: Workspace, nominal: Pointer) -> None:
+    """State the QP's target and limits around the anchor."""
+    farthest = FARTHEST_TARGET
+    for j in range(size.inputs):
+        anchor, scale = work.anchor[j], work.scale[j]
+        work.target[j] = clamp((nominal[j] - anchor) / scale, -1e300, 1e300)
+        farthest = max(farthest, abs(work.target[j]))
+        work.low[j] = (work.lower[j] - anchor) / scale
+        work.high[j] = (work.upper[j] - anchor) / scale
+        work.centre[j] = -anchor / scale
+    if farthest > FARTHEST_TARGET:
+        for j in range(size.inputs):
+            work.target[j] *= FARTHEST_TARGET / farthest
+
+
+@called
+def _choose_curved_probe(work: Workspace, x: Pointer, j: int, lower: float, upper: float) -> None:
+    secant = stack(2 * size.states)
+    # The farther limit need not have the greater effect: the input may be saturated that way.
+    upward = _secant(work, x, j, upper, secant) >= _secant(work, x, j, lower, secant)
+    work.probe[j] = upper if upward else lower
+    _secant(work, x, j, work.probe[j], secant)
+    work.low[j] = min(_effect(work, x, j, lower, secant), 0.0)
+    work.high[j] = max(_effect(work, x, j, upper, secant), 0.0)
+    work.target[j] = 0.0
+
+
+@inlined
+def choose_probes(work: Workspace, x: Pointer) -> None:
+    """Put each input's probe at the limit that gives the longer secant."""
+    for j in range(size.inputs):
+        anchor = work.anchor[j]
+        lower, upper = secant_ends(work, j, anchor)
+        work.probe[j] = upper if upper - anchor >= anchor - lower else lower
+        if work.curved[j]:
+            _choose_curved_probe(work, x, j, lower, upper)
+
+
+@called
+def to_variable(work: Workspace, x: Pointer, u: Pointer, v: Pointer) -> None:
+    """Write the v of an input."""
+    secant = stack(2 * size.states)
+    for j in range(size.inputs):
+        v[j] = (u[j] - work.anchor[j]) / work.scale[j]
+        if work.curved[j]:
+            _secant(work, x, j, work.probe[j], secant)
+            v[j] = clamp(_effect(work, x, j, u[j], secant), work.low[j], work.high[j])
+
+
+@called
+def _invert(work: Workspace, x: Pointer, j: int, v: float) -> float:
+    """The value of a curved input, nearest the anchor, that has the effect ``v``."""
+    secant = stack(2 * size.states)
+    _secant(work, x, j, work.probe[j], secant)
+    lower, upper = secant_ends(work, j, work.anchor[j])
+    near, far = work.anchor[j], upper if v > 0.0 else lower
+    for _ in range(BISECTIONS):
+        middle = 0.5 * (near + far)
+        enough = (_effect(work, x, j, middle, secant) - v) * v >= 0.0
+        near, far = (near, middle) if enough else (middle, far)
+    return far
+
+
+@called
+def to_input(work: Workspace, x: Pointer, v: Pointer, u: Pointer) -> None:
+    """Write the input that has a given v."""
+    for j in range(size.inputs):
+        if work.curved[j] and work.exhaust:
+            u[j] = _invert(work, x, j, v[j])
+        elif abs(v[j]) <= 1e-15:
+            u[j] = work.anchor[j]
+        elif not size.ball and v[j] <= work.low[j] * (1.0 - ON_LIMIT):
+            u[j] = work.anchor[j] if work.low[j] == 0.0 else work.lower[j]
+        elif not size.ball and v[j] >= work.high[j] * (1.0 - ON_LIMIT):
+            u[j] = work.anchor[j] if work.high[j] == 0.0 else work.upper[j]
+        elif work.curved[j]:
+            u[j] = _invert(work, x, j, v[j])
+        else:
+            u[j] = work.anchor[j] + v[j] * work.scale[j]

@@ -1,0 +1,71 @@
+"""Arithmetic on short vectors.
+
+Several trajectories are often flown side by side, one to a lane. Component ``i`` of lane ``k``
+is then at ``i * lanes + k``, so that one vector instruction serves all of them.
+"""
+
+import math
+
+from .layout import Pointer
+from .primitives import inlined, size
+
+
+@inlined
+def copy(count: int, source: Pointer, result: Pointer) -> None:
+    for i in range(count):
+        result[i] = source[i]
+
+
+@inlined
+def fill(count: int, value: float, result: Pointer) -> None:
+    for i in range(count):
+        result[i] = value
+
+
+@inlined
+def add_scaled(count: int, start: Pointer, factor: float, step: Pointer, result: Pointer) -> None:
+    for i in range(count):
+        result[i] = start[i] + factor * step[i]
+
+
+@inlined
+def dot(count: int, left: Pointer, right: Pointer) -> float:
+    total = 0.0
+    for i in range(count):
+        total += left[i] * right[i]
+    return total
+
+
+@inlined
+def all_finite(count: int, values: Pointer) -> bool:
+    finite = True
+    for i in range(count):
+        finite &= math.isfinite(values[i])
+    return finite
+
+
+@inlined
+def clamp(value: float, lower: float, upper: float) -> float:
+    """Limit a value. A NaN stays a NaN, so that it is noticed."""
+    raised = lower if value < lower else value
+    return upper if raised > upper else raised
+
+
+@inlined
+def lesser(left: float, right: float) -> float:
+    """The smaller value, or NaN if either is."""
+    return right if right < left or math.isnan(right) else left
+
+
+@inlined
+def take_lane(count: int, lanes: int, wide: Pointer, result: Pointer) -> None:
+    """Copy out the lane that ``wide`` points at."""
+    for i in range(count):
+        result[i] = wide[i * lanes]
+
+
+@inlined
+def spread(count: int, source: Pointer, wide: Pointer) -> None:
+    """Put one vector in every lane."""
+    for i in range(count):
+        fill(size.lanes, source[i], wide + i * size.lanes)

@@ -1,0 +1,14 @@
+"""The largest problems that are accepted. All are well above real use."""
+
+STATES = 128
+INPUTS = 32
+BARRIERS = 256
+PARAMETERS = 1_000_000
+HDDOT_INPUTS = 6  # that law looks at 3^m faces of the box
+HORIZON_STEPS = 100_000
+STEPS_PER_TICK = 10_000
+DELAY_TICKS = 10_000
+SHORTEST_TICK = 1e-6  # s
+LONGEST_TICK = 1e6  # s
+RUN_SECONDS = 1e7
+RECORDED_VALUES = 200_000_000  # a simulation keeps every tick in memory

@@ -1,0 +1,87 @@
+"""The kernels as LLVM IR that is tied to no model and no processor.
+
+Numba optimises for the host as it compiles, and can only be told not to when it starts. So the
+kernels are compiled in a process of their own, once for each installation.
+"""
+
+import functools
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+from pbcbf_fast._compiler.cache import cached
+from pbcbf_fast.errors import SetupError
+
+
+@functools.cache
+def kernel_bitcode() -> bytes:
+    """Every kernel, with a C function ``pbcbf_<name>`` for each entry point."""
+    return cached(f"kernels for {platform.machine()}", _compile_in_subprocess)
+
+
+def _compile_in_subprocess() -> bytes:
+    settings = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
+    search_path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
+    settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(search_path)}
+    command = [sys.executable, "-P", "-m", __name__]
+    try:
+        return subprocess.run(command, env=settings, capture_output=True, check=True).stdout
+    except OSError as error:
+        raise SetupError(
+            f"cannot start {sys.executable!r} to compile the kernels: {error}"
+        ) from None
+    except subprocess.CalledProcessError as error:
+        report = error.stderr.decode(errors="replace")[-3000:]
+        raise SetupError(f"Numba could not compile the kernels:\n{report}") from None
+
+
+def _c_entry(name: str, symbol: str, arguments: list[str]) -> str:
+    """Numba's functions return an error code, and their result through a pointer."""
+    listed = ", ".join(f"{kind} %argument{k}" for k, kind in enumerate(arguments))
+    return f"""
+        declare i32 @"{symbol}"(ptr, ptr, {", ".join(arguments)})
+        define i64 @pbcbf_{name}({listed}) {{
+            %result = alloca i64
+            %error = alloca ptr
+            call i32 @"{symbol}"(ptr %result, ptr %error, {listed})
+            %value = load i64, ptr %result
+            ret i64 %value
+        }}"""
+
+
+def _build() -> bytes:
+    from llvmlite import binding
+    from numba import types
+
+    from pbcbf_fast.kernels import primitives, queries, tick  # noqa: F401  (importing compiles)
+
+    module = binding.parse_assembly("")
+    roles = {}
+    for role, dispatcher in primitives.compiled:
+        [result] = dispatcher.overloads.values()
+        roles[symbol := result.fndesc.mangled_name] = role
+        if role == "entry":
+            kinds = ["i64" if kind == types.int64 else "ptr" for kind in result.signature.args]
+            part = binding.parse_assembly(_c_entry(dispatcher.__name__, symbol, kinds))
+            module.link_in(part)
+            module.link_in(binding.parse_assembly(result.library.get_llvm_str()))
+    for function in module.functions:
+        if not function.is_declaration and not function.name.startswith("pbcbf_"):
+            function.linkage = "internal"
+            called = roles.get(function.name) == "called"
+            function.add_function_attribute("noinline" if called else "alwaysinline")
+    # Tidy up once here, and not again for every model.
+    passes = binding.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_dead_code_elimination_pass()
+    machine = binding.Target.from_default_triple().create_target_machine()
+    passes.run(module, binding.create_pass_builder(machine, binding.PipelineTuningOptions()))
+    bitcode: bytes = module.as_bitcode()
+    return bitcode
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_build())

@@ -1,0 +1,87 @@
+"""Allocation-free stand-ins for the NumPy functions that models use and Numba's versions of which
+allocate or need BLAS. They take scalars, and vectors as arrays or tuples."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+@intrinsic
+def as_floats(typing: Any, values: Any) -> Any:
+    """Make a number, or a tuple of mixed numbers, a tuple of floats. An array stays as it is."""
+    if isinstance(values, types.Array):
+        return values(values), lambda context, builder, signature, given: given[0]
+    single = not isinstance(values, types.BaseTuple)
+    kinds = [values] if single else list(values)
+    if not all(isinstance(kind, types.Integer | types.Float | types.Boolean) for kind in kinds):
+        return None
+    result = types.UniTuple(types.float64, len(kinds))
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        items = given if single else cgutils.unpack_tuple(builder, given[0])
+        pairs = zip(items, kinds, strict=True)
+        floats = [context.cast(builder, item, kind, types.float64) for item, kind in pairs]
+        return context.make_tuple(builder, result, floats)
+
+    return result(values), emit
+
+
+def _interp(x: float, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    knots, values = as_floats(xp), as_floats(fp)
+    low, high = 0, len(knots) - 1
+    if len(values) != len(knots):
+        return math.nan
+    if x < knots[low]:
+        return float(values[low]) if left is None else float(left)
+    if x > knots[high]:
+        return float(values[high]) if right is None else float(right)
+    if x == knots[high]:
+        return float(values[high])
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots[middle] <= x else (low, middle)
+    return values[low] + (x - knots[low]) * (values[high] - values[low]) / (
+        knots[high] - knots[low]
+    )
+
+
+def _clip(a: float, a_min: Any, a_max: Any) -> float:
+    value = float(a)
+    if a_min is not None:
+        value = float(a_min) if value < a_min else value
+    if a_max is not None:
+        value = float(a_max) if value > a_max else value
+    return value
+
+
+def _dot(a: Any, b: Any) -> float:
+    left, right = as_floats(a), as_floats(b)
+    total = 0.0 if len(left) == len(right) else math.nan
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+def _norm(x: Any) -> float:
+    total = 0.0
+    for value in as_floats(x):
+        total += value * value
+    return math.sqrt(total)
+
+
+def _where(condition: bool, x: float, y: float) -> float:
+    return x if condition else y
+
+
+STAND_INS: dict[Any, Callable[..., Any]] = {
+    np.interp: _interp,
+    np.clip: _clip,
+    np.dot: _dot,
+    np.linalg.norm: _norm,
+    np.where: _where,
+}

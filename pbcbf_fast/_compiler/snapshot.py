@@ -1,0 +1,279 @@
+"""A frozen copy of a user's function and of everything that it refers to.
+
+Numba is given the snapshot and nothing else, so the snapshot's digest covers all that the function
+can compile to. That makes it a safe cache key, and one that is found without importing Numba.
+"""
+
+import builtins
+import dis
+import functools
+import hashlib
+import inspect
+import types
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast.errors import ModelError
+
+_LIBRARIES = {"builtins", "cmath", "math", "numba", "numpy", "operator", "_operator"}
+_SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)
+_NUMBERS = (int, float, np.integer, np.floating)
+_DEEPEST_ATTRIBUTE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """Bytecode, with the values of its globals, closure and defaults."""
+
+    code: types.CodeType
+    names: dict[str, Any]
+    closure: tuple[Any, ...]
+    defaults: tuple[Any, ...]
+    keyword_defaults: dict[str, Any]
+    digest: str
+
+    @property
+    def label(self) -> str:
+        """Its name and place, for messages."""
+        return f"{self.code.co_name} ({self.code.co_filename}:{self.code.co_firstlineno})"
+
+    @property
+    def reads_first_argument(self) -> bool:
+        first = self.code.co_varnames[0]
+        for instruction in dis.get_instructions(self.code):
+            named = instruction.argval
+            if instruction.opname.startswith(("LOAD_FAST", "MAKE_CELL", "STORE_FAST_LOAD")) and (
+                first in (named if isinstance(named, tuple) else (named,))
+            ):
+                return True
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class Namespace:
+    """The attributes that a function may read from a module or any other object."""
+
+    name: str
+    attributes: dict[str, Any]
+
+
+def snapshot(function: Callable[..., Any]) -> Function:
+    """Freeze a function, lambda, bound method, partial, callable object or jitted function."""
+    plain = _plain_function(function) or _with_explicit_arguments(function)
+    return _Freezer().function(plain)
+
+
+def rebuild(value: Any, convert: Callable[[Any], Any], done: dict[int, Any] | None = None) -> Any:
+    """Turn a snapshot back into Python, passing every function in it through ``convert``."""
+    done = {} if done is None else done
+
+    def part(item: Any) -> Any:
+        return rebuild(item, convert, done)
+
+    if isinstance(value, Function):
+        if id(value) not in done:
+            names = {name: part(item) for name, item in value.names.items()}
+            function = types.FunctionType(
+                value.code,
+                {"__name__": "model", "__builtins__": builtins, **names},
+                argdefs=tuple(map(part, value.defaults)) or None,
+                closure=tuple(types.CellType(part(item)) for item in value.closure),
+            )
+            function.__kwdefaults__ = {k: part(item) for k, item in value.keyword_defaults.items()}
+            done[id(value)] = convert(function)
+        return done[id(value)]
+    if isinstance(value, Namespace):
+        module = types.ModuleType(value.name)
+        vars(module).update({name: part(item) for name, item in value.attributes.items()})
+        return module
+    if isinstance(value, tuple):
+        return _same_kind_of_tuple(value, [part(item) for item in value])
+    return convert(value) if callable(value) else value
+
+
+def _same_kind_of_tuple(original: Any, items: list[Any]) -> Any:
+    return original._make(items) if hasattr(original, "_make") else tuple(items)
+
+
+def _is_library(value: Any) -> bool:
+    if isinstance(value, np.ufunc):
+        return getattr(np, value.__name__, None) is value
+    home = getattr(value, "__module__", None)
+    return isinstance(home, str) and home.partition(".")[0] in _LIBRARIES
+
+
+def _plain_function(value: Any) -> types.FunctionType | None:
+    # A jitted function keeps its own flags, so go back to its source.
+    if type(value).__module__.startswith("numba"):
+        inner = getattr(value, "_dispatcher", value)
+        value = getattr(inner, "py_func", None) or getattr(inner, "_pyfunc", None)
+    return value if isinstance(value, types.FunctionType) else None
+
+
+def _with_explicit_arguments(value: Any) -> types.FunctionType:
+    """Spell out a bound method, partial or callable object as a function that calls another."""
+    if isinstance(value, functools.partial):
+        inner, leading, keywords = value.func, value.args, value.keywords
+    elif isinstance(value, types.MethodType):
+        inner, leading, keywords = value.__func__, (value.__self__,), {}
+    elif isinstance(type(value).__call__, types.FunctionType):
+        inner, leading, keywords = type(value).__call__, (value,), {}
+    else:
+        raise ModelError(f"{value!r} is not written in Python; wrap it in a def or a lambda")
+    parameters = inspect.signature(value).parameters.values()
+    free = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    bound = {f"_bound_{k}": item for k, item in enumerate([*leading, *keywords.values()])}
+    passed = [*list(bound)[: len(leading)], *free]
+    passed += [f"{key}={name}" for key, name in zip(keywords, list(bound)[len(leading) :])]  # noqa: B905
+    wrapper: types.FunctionType = eval(
+        f"lambda {', '.join(free)}: _inner({', '.join(passed)})", {"_inner": inner, **bound}
+    )
+    if source := _plain_function(inner):
+        wrapper.__code__ = wrapper.__code__.replace(
+            co_name=source.__name__,
+            co_filename=source.__code__.co_filename,
+            co_firstlineno=source.__code__.co_firstlineno,
+        )
+    return wrapper
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _codes(constant)
+
+
+def _describe(value: Any) -> Any:
+    """A value whose repr differs whenever the compiled code could."""
+    if isinstance(value, Function):
+        return value.digest
+    if isinstance(value, Namespace):
+        return _describe(value.attributes)
+    if isinstance(value, dict):
+        return {name: _describe(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return getattr(value, "_fields", ()), [_describe(item) for item in value]
+    if isinstance(value, frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, types.CodeType):
+        shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_freevars
+        return shape, value.co_code, value.co_names, value.co_varnames, _describe(value.co_consts)
+    if callable(value):
+        return getattr(value, "__module__", ""), getattr(value, "__name__", repr(value))
+    return value
+
+
+class _Freezer:
+    def __init__(self) -> None:
+        # Keyed by the functions themselves, which keeps the temporary ones alive.
+        self._done: dict[types.FunctionType, Function] = {}
+        self._open: list[types.FunctionType] = []
+
+    def function(self, source: types.FunctionType) -> Function:
+        if source in self._done:
+            return self._done[source]
+        if any(source.__code__ is other.__code__ for other in self._open[:-8]) or (
+            source in self._open
+        ):
+            raise ModelError(
+                f"{source.__name__} calls itself, so its work has no bound; use a for loop"
+            )
+        self._open.append(source)
+        code = source.__code__
+        used = {
+            instruction.argval
+            for part in _codes(code)
+            for instruction in dis.get_instructions(part)
+            if instruction.opname == "LOAD_GLOBAL"
+        }
+        names = {name: source.__globals__[name] for name in sorted(used & set(source.__globals__))}
+        try:
+            cells = [cell.cell_contents for cell in source.__closure__ or ()]
+        except ValueError:
+            raise ModelError(f"{source.__name__} uses a variable that has no value yet") from None
+        defaults, keywords = source.__defaults__ or (), source.__kwdefaults__ or {}
+
+        # An object may be handed on to a helper, so the helpers' attribute names count too.
+        wanted = _attribute_names(source, set())
+
+        def freeze(value: Any) -> Any:
+            return self._value(value, wanted, 0)
+
+        parts = (
+            code,
+            {name: freeze(value) for name, value in names.items()},
+            tuple(map(freeze, cells)),
+            tuple(map(freeze, defaults)),
+            {name: freeze(value) for name, value in keywords.items()},
+        )
+        self._open.pop()
+        digest = hashlib.sha256(repr(_describe(parts)).encode()).hexdigest()
+        self._done[source] = Function(*parts, digest)
+        return self._done[source]
+
+    def _value(self, value: Any, wanted: list[str], depth: int) -> Any:
+        if type(value) in _SCALARS or isinstance(value, np.generic):
+            return value
+        if isinstance(value, _NUMBERS):  # such as an IntEnum
+            return int(value) if isinstance(value, int) else float(value)
+        if isinstance(value, np.ndarray):
+            return np.array(value, order="C")
+        if isinstance(value, list | tuple | dict) and depth < _DEEPEST_ATTRIBUTE:
+            return self._container(value, wanted, depth + 1)
+        if callable(value):
+            plain = _plain_function(value)
+            if _is_library(plain or value):
+                return plain or value
+            if plain or isinstance(value, functools.partial | types.MethodType):
+                return self.function(plain or _with_explicit_arguments(value))
+            if isinstance(type(value).__call__, types.FunctionType) and depth == 0:
+                if not isinstance(value, type) and not self._is_open_method(type(value).__call__):
+                    return self.function(_with_explicit_arguments(value))
+        return self._namespace(value, wanted, depth + 1)
+
+    def _is_open_method(self, method: types.FunctionType) -> bool:
+        return self._open[-1].__globals__.get("_inner") is method
+
+    def _container(self, value: Any, wanted: list[str], depth: int) -> Any:
+        if isinstance(value, dict):  # a record can be indexed by a constant name, as a dict is
+            numbers = {k: v for k, v in value.items() if type(k) is str and isinstance(v, _NUMBERS)}
+            fields = [(key, np.asarray(number).dtype) for key, number in numbers.items()]
+            return np.array([tuple(numbers.values())], dtype=fields)[0]
+        items = [self._value(item, wanted, depth) for item in value]
+        numeric = all(isinstance(item, _NUMBERS) for item in items)
+        rows = all(isinstance(item, np.ndarray) for item in items)
+        if isinstance(value, list) and (numeric or (rows and len({r.shape for r in items}) == 1)):
+            return np.array(items)
+        if numeric and not hasattr(value, "_make") and len(set(map(type, items))) > 1:
+            items = [float(item) for item in items]
+        return _same_kind_of_tuple(value, items)
+
+    def _namespace(self, value: Any, wanted: list[str], depth: int) -> Namespace:
+        attributes = {}
+        for name in wanted if depth <= _DEEPEST_ATTRIBUTE else ():
+            # Most of these names are not meant for this object. If one is, and cannot be frozen,
+            # compiling reports it as missing.
+            opened = len(self._open)
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    attributes[name] = self._value(getattr(value, name), wanted, depth)
+            except Exception:
+                del self._open[opened:]
+        return Namespace(getattr(value, "__name__", type(value).__name__), attributes)
+
+
+def _attribute_names(source: types.FunctionType, seen: set[types.FunctionType]) -> list[str]:
+    seen.add(source)
+    names = {name for part in _codes(source.__code__) for name in part.co_names}
+    for name in list(names):
+        helper = _plain_function(source.__globals__.get(name))
+        if helper and helper not in seen and not _is_library(helper):
+            names.update(_attribute_names(helper, seen))
+    return sorted(names)

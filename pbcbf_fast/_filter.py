@@ -1,0 +1,258 @@
+"""The safety filter."""
+
+import copy
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pbcbf_fast import _bounds, _options, _structure, _values
+from pbcbf_fast._compiler.model import Model
+from pbcbf_fast._native.tick import Tick
+from pbcbf_fast._program import Program
+from pbcbf_fast._system import Barrier, System
+from pbcbf_fast._values import Array
+from pbcbf_fast.errors import InvalidValueError, ModelError
+from pbcbf_fast.kernels.codes import METHODS
+from pbcbf_fast.kernels.layout import COUNTERS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The backup's stop from one state, with one row per barrier. NaN where the model fails."""
+
+    h: Array
+    """The barrier now."""
+    h_p: Array
+    """The lowest h on the way to the stop."""
+    stop_time: Array
+    """Seconds until h is that low."""
+    gradient: Array
+    """dh_P/dx."""
+    backup: Array
+    """The backup input now."""
+    stopped: NDArray[np.bool_]
+    """False where h was still falling at the horizon."""
+
+
+class SafetyFilter(Tick):
+    """Changes a controller's input just enough that the hardest stop stays possible.
+
+    Build it once, then call `step` every ``dt`` seconds, from one thread at a time.
+
+    Args:
+        system: The plant and its input limits.
+        barriers: What to keep at or above zero, the most important first.
+        dt: The tick, in seconds. The plant holds each output this long.
+        method: ``"guarded"``, or for comparison the uncertified ``"paper"`` and ``"basic"``.
+        gamma: How fast h_P may fall, in 1/s: ``alpha(h) = gamma * h``. Or the class-K function.
+        weights: The QP's cost of changing the input: a diagonal or a matrix. By default,
+            1 / range squared for each input.
+        horizon: The longest prediction, in seconds.
+        prediction_step: Its RK4 step, in seconds. By default, ``max(dt, horizon / 250)``.
+        min_horizon: The shortest prediction, in seconds, for relative degrees over 3.
+        guard_budget: The work that the guard may do in a tick, in predictions of full length.
+        solver: ``"proxqp"``, checked and backed up by ``"direct"``, or that alone.
+        delay: Ticks before an output reaches the plant.
+        on_bad_state: What to send when the state or model is not finite: the last output
+            (``"hold"``), the nominal input (``"nominal"``), or a fixed input.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        barriers: Sequence[Barrier],
+        dt: float,
+        *,
+        method: str = "guarded",
+        gamma: float | Callable[[float], float] = 5.0,
+        weights: ArrayLike | None = None,
+        horizon: float = 10.0,
+        prediction_step: float | None = None,
+        min_horizon: float = 0.0,
+        guard_budget: int = 6,
+        solver: str = "proxqp",
+        delay: int = 0,
+        on_bad_state: str | ArrayLike = "hold",
+    ) -> None:
+        if not isinstance(system, System):
+            raise InvalidValueError(f"system must be a System, not {system!r}")
+        barriers = _options.check_barriers(barriers)
+        _values.choice("solver", solver, ["proxqp", "direct"])
+        settings = {
+            "method": METHODS.index(_values.choice("method", method, METHODS)),
+            "gamma": 1.0 if callable(gamma) else _values.number("gamma", gamma, 1e-12),
+            "guard_budget": _values.whole("guard_budget", guard_budget, 3, 10),
+            "delay": _values.whole("delay", delay, 0, _bounds.DELAY_TICKS),
+            **_options.timing(dt, horizon, prediction_step, min_horizon),
+            **_options.cost(system.inputs, weights),
+            **_options.bad_state_policy(system.inputs, on_bad_state),
+            **_options.plant(system, barriers),
+        }
+        if callable(gamma):
+            _check_class_k(gamma)
+        program = Program(_options.describe_model(system, barriers, gamma), settings)
+        _structure.find_structure(program)
+        if method != "basic":
+            _structure.check_derived_laws(program, barriers)
+        options = {
+            "dt": settings["dt"],
+            "method": method,
+            "gamma": gamma,
+            "weights": None if weights is None else _values.array("weights", weights),
+            "horizon": horizon,
+            "prediction_step": prediction_step,
+            "min_horizon": min_horizon,
+            "guard_budget": guard_budget,
+            "solver": solver,
+            "delay": delay,
+            "on_bad_state": settings.get("fixed", on_bad_state),
+        }
+        self._start(system, barriers, options, program)
+        self.reset()
+
+    def _start(
+        self, system: System, barriers: Sequence[Barrier], options: dict[str, Any], program: Program
+    ) -> None:
+        self._system, self._barriers = system, tuple(barriers)
+        self._options, self._program = options, program
+        solver = None
+        if options["solver"] == "proxqp" and not program.sizes.ball:
+            from pbcbf_fast._native.proxqp import ProxQP
+
+            solver = ProxQP(program["hessian"].reshape(system.n_inputs, -1), len(barriers))
+        self._attach(program, solver)
+
+    @property
+    def system(self) -> System:
+        """The plant."""
+        return self._system
+
+    @property
+    def barriers(self) -> tuple[Barrier, ...]:
+        """The barriers, in order."""
+        return self._barriers
+
+    @property
+    def dt(self) -> float:
+        """The tick, in seconds."""
+        return float(self._options["dt"])
+
+    @property
+    def params(self) -> Array:
+        """The model's ``p``. The next tick sees whatever is written into it."""
+        return self._program["params"]
+
+    @params.setter
+    def params(self, values: ArrayLike) -> None:
+        self._program["params"] = _values.vector("params", values, self._program.sizes.params)
+
+    @property
+    def h(self) -> Array:
+        """Each barrier's value at the last tick. NaN before the first, or on a bad state."""
+        return self._program["h"].copy()
+
+    @property
+    def h_p(self) -> Array:
+        """Each barrier's predicted lowest value at the last tick, with no margin taken off."""
+        return self._program["h_p"].copy()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The work done since the last reset, such as ``rk4_steps`` and ``proxqp_failures``."""
+        return {name: int(self._program[name][0]) for name in COUNTERS}
+
+    def predict(self, x: ArrayLike) -> Prediction:
+        """Fly each barrier's backup from ``x``. This is no tick, and changes nothing."""
+        self._require_idle()
+        rows = self._program.forecast(_values.vector("x", x, self._system.n_states))
+        backup, gradient = np.split(rows[:, 4:], [self._system.n_inputs], axis=1)
+        h, h_p, stop_time, stopped = rows[:, :4].T.copy()
+        return Prediction(h, h_p, stop_time, gradient, backup, stopped != 0.0)
+
+    def reset(self, u: ArrayLike | None = None) -> None:
+        """Forget history. ``u``, by default the neutral input, is taken to be under way."""
+        limits = self._system.inputs
+        given = limits.neutral if u is None else u
+        self._reset(_values.vector("u", given, limits.n_inputs, finite=True))
+
+    def replace(self, **changes: Any) -> "SafetyFilter":
+        """A new filter with today's parameters and some options, or the barriers, changed."""
+        arguments = {"system": self._system, "barriers": self._barriers, **self._options}
+        if unknown := changes.keys() - arguments.keys():
+            raise InvalidValueError(f"SafetyFilter has no option {min(unknown)!r}")
+        other = SafetyFilter(**(arguments | changes))
+        if "system" not in changes:
+            other.params = self.params
+        return other
+
+    def worst_case(self) -> "SafetyFilter":
+        """A copy for timing, whose ticks run every loop to its cap and certify nothing."""
+        forced = copy.copy(self)
+        forced._program["exhaust"] = 1.0
+        return forced
+
+    def plot_safe_set(
+        self,
+        path: str | os.PathLike[str] | None,
+        horizontal: tuple[int, float, float],
+        vertical: tuple[int, float, float],
+        x: ArrayLike | None = None,
+    ) -> "Figure":
+        """Draw where h and h_P are positive, over two states, and save it unless ``path`` is None.
+
+        Each axis is (state index, from, to). The other states are those of ``x``, or zero.
+        """
+        from pbcbf_fast._plots.safe_set import plot_safe_set
+
+        return plot_safe_set(self, path, horizontal, vertical, x)
+
+    def __copy__(self) -> "SafetyFilter":
+        program = self._program
+        return _assemble(self._system, self._barriers, self._options, program.model, program.work)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        # The snapshot travels too, so the copy runs the same code whatever has changed since.
+        program = self._program
+        parts = self._system, self._barriers, self._options, program.model, program.work
+        return _restore, (cloudpickle.dumps(parts),)
+
+    def __repr__(self) -> str:
+        names = [_options.barrier_name(self._barriers, k) for k in range(len(self._barriers))]
+        return f"<SafetyFilter {self._options['method']}, dt={self.dt:g}, barriers {names}>"
+
+
+def _restore(stored: bytes) -> SafetyFilter:
+    import pickle
+
+    return _assemble(*pickle.loads(stored))
+
+
+def _assemble(
+    system: System, barriers: Sequence[Barrier], options: dict[str, Any], model: Model, work: Array
+) -> SafetyFilter:
+    program = Program(model, {"delay": options["delay"]})
+    program.work[:] = work
+    restored = SafetyFilter.__new__(SafetyFilter)
+    restored._start(system, barriers, options, program)
+    return restored
+
+
+def _check_class_k(alpha: Callable[[float], float]) -> None:
+    """A tick also asks for alpha below zero, to come back from the wrong side."""
+    points = (-1.0, -0.01, 0.0, 0.01, 1.0)
+    remedy = "gamma must be 0 at 0, and rise through negative and positive h"
+    try:
+        values = [float(alpha(h)) for h in points]
+    except Exception as error:
+        raise ModelError(f"{remedy}, but calling it with a number gave {error!r}") from None
+    if not values[0] <= values[1] < 0.0 == values[2] < values[3] <= values[4]:
+        raise ModelError(f"{remedy}, but at h = {points} it is {values}")

@@ -1,0 +1,80 @@
+"""Limits on the input: a box or a ball."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pbcbf_fast import _bounds, _values
+from pbcbf_fast._values import Array
+from pbcbf_fast.errors import InvalidValueError
+
+_UNBOUNDED = 1e20  # other solvers' way of writing infinity
+
+
+def _fixed(values: Array) -> Array:
+    values.flags.writeable = False
+    return values
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Box:
+    """``lower <= u <= upper`` for each input (Eq. 26).
+
+    A bound may be infinite, and 1e20 or more counts as infinite. Equal bounds fix an input.
+    ``neutral`` is the input that does nothing (``u_i,0`` of Eq. 31): by default, the one nearest 0.
+    """
+
+    lower: Array
+    upper: Array
+    neutral: Array
+
+    def __init__(
+        self, lower: ArrayLike, upper: ArrayLike, neutral: ArrayLike | None = None
+    ) -> None:
+        low = _values.vector("lower", lower)
+        _values.whole("the number of inputs", low.size, 1, _bounds.INPUTS)
+        high = _values.vector("upper", upper, low.size)
+        for bound in (low, high):
+            far = np.abs(bound) >= _UNBOUNDED
+            bound[far] = np.copysign(np.inf, bound[far])
+        for j in np.flatnonzero(~(low <= high) | (low == np.inf) | (high == -np.inf)):
+            raise InvalidValueError(f"no value of input {j} lies from {low[j]} to {high[j]}")
+        rest = np.clip(0.0, low, high)
+        if neutral is not None:
+            rest = _values.vector("neutral", neutral, low.size, finite=True)
+        for j in np.flatnonzero((rest < low) | (rest > high)):
+            raise InvalidValueError(f"neutral[{j}] = {rest[j]} is outside {low[j]} to {high[j]}")
+        vars(self).update(lower=_fixed(low), upper=_fixed(high), neutral=_fixed(rest))
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of inputs."""
+        return self.lower.size
+
+
+@dataclass(frozen=True)
+class Ball:
+    """``|u| <= radius`` in the Euclidean norm (Eq. 32), for ``n_inputs`` inputs."""
+
+    radius: float
+    n_inputs: int
+
+    def __post_init__(self) -> None:
+        _values.number("radius", self.radius, 1e-100, 1e19)
+        _values.whole("n_inputs", self.n_inputs, 1, _bounds.INPUTS)
+
+    @property
+    def lower(self) -> Array:
+        """The least value of each input."""
+        return -self.upper
+
+    @property
+    def upper(self) -> Array:
+        """The greatest value of each input."""
+        return np.full(self.n_inputs, float(self.radius))
+
+    @property
+    def neutral(self) -> Array:
+        """The centre."""
+        return np.zeros(self.n_inputs)

@@ -1,0 +1,1 @@
+"""Figures. Import these modules only when drawing: Matplotlib is slow to load."""

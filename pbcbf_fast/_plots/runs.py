@@ -1,0 +1,87 @@
+"""Runs over time: of any scenario, and of the stall case."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pbcbf_fast._plots.figure import COLOURS, LIMIT_COLOUR, drawing
+from pbcbf_fast._values import Array
+from pbcbf_fast.scenarios._run import Run
+
+MOST_PANELS = 6  # of each kind
+
+
+def label(run: Run) -> str:
+    return "no filter" if run.method == "none" else run.method
+
+
+def draw_input(axes: Any, runs: Sequence[Run], index: int, factor: float = 1.0) -> None:
+    """Each run's input, and dashed, what the last run's controller asked for."""
+    for run in runs:
+        axes.plot(run.t, factor * run.u[:, index], color=COLOURS[run.method])
+    last = runs[-1]
+    nominal, name = factor * last.u_nominal[:, index], f"nominal ({label(last)} run)"
+    low, high = axes.get_ylim()
+    axes.plot(last.t, nominal, "--", color="black", linewidth=0.9, label=name)
+    # A controller may ask for far more than the limits allow.
+    wide_low, wide_high = axes.get_ylim()
+    axes.set_ylim(max(wide_low, 1.4 * low - 0.4 * high), min(wide_high, 1.4 * high - 0.4 * low))
+
+
+def draw_traces(axes: Any, runs: Sequence[Run], traces: Sequence[Array], name: str) -> None:
+    for run, trace in zip(runs, traces, strict=True):
+        axes.plot(run.t, trace, color=COLOURS[run.method], label=label(run))
+    axes.set_ylabel(name)
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend under the figure, with each label once."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=6)
+
+
+def plot_runs(runs: Sequence[Run], path: str | os.PathLike[str] | None) -> Figure:
+    """The barriers that came lowest, the inputs and the states."""
+    names = runs[0]._names
+    barriers = sorted(np.argsort(runs[-1].min_h)[:MOST_PANELS])
+    inputs, states = names.inputs[:MOST_PANELS], names.states[:MOST_PANELS]
+    count = len(barriers) + len(inputs) + len(states)
+    with drawing(path, 8.5, 1.0 + 1.55 * count) as figure:
+        panels = iter(figure.subplots(count, sharex=True))
+        for index, axes in zip(barriers, panels, strict=False):
+            draw_traces(
+                axes, runs, [run.h[:, index] for run in runs], f"h: {names.barriers[index]}"
+            )
+            axes.axhline(0.0, color=LIMIT_COLOUR, linestyle=":", label="limit")
+        for (index, name), axes in zip(enumerate(inputs), panels, strict=False):
+            draw_input(axes, runs, index)
+            axes.set_ylabel(name)
+        for (index, name), axes in zip(enumerate(states), panels, strict=False):
+            draw_traces(axes, runs, [run.x[:, index] for run in runs], name)
+        figure.axes[-1].set_xlabel("time (s)")
+        figure.suptitle(names.scenario)
+        add_legend(figure)
+    return figure
+
+
+def plot_stall(runs: Sequence[Run], path: str | os.PathLike[str] | None) -> Figure:
+    """Alpha, elevator and throttle."""
+    alphas = [np.degrees(np.arctan2(run.x[:, 1], run.x[:, 0])) for run in runs]
+    with drawing(path, 8.5, 7.0) as figure:
+        alpha, elevator, throttle = figure.subplots(3, sharex=True, height_ratios=[2.0, 1.3, 1.0])
+        draw_traces(alpha, runs, alphas, "angle of attack (deg)")
+        for limit in alphas[0][0] + np.degrees(runs[0].h[0]) * [1.0, -1.0]:
+            alpha.axhline(limit, color=LIMIT_COLOUR, linestyle=":", label="limit")
+        draw_input(elevator, runs, 0, np.degrees(1.0))
+        draw_input(throttle, runs, 1)
+        elevator.set_ylabel("elevator (deg, + nose down)")
+        throttle.set(ylabel="throttle (%)", xlabel="time (s)")
+        figure.suptitle(f"{runs[0]._names.scenario}: elevator doublet")
+        add_legend(figure)
+    return figure

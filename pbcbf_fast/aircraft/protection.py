@@ -1,0 +1,55 @@
+"""The stall filter of an aircraft."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast import Barrier, Box, SafetyFilter, System
+from pbcbf_fast.aircraft._aircraft import DEFAULT_LAG_S, Aircraft
+from pbcbf_fast.kernels import aircraft as kernel
+
+__all__: list[str] = []  # reached through `Aircraft.stall_filter`
+
+# The prediction is laid out in radians of the aircraft's fastest pitch motion, so that one choice
+# suits a drone and an airliner. The step keeps h_P within 1e-6 rad. Alpha peaks within half a
+# short period, and the horizon covers that down to half the trim speed.
+STEP_RADIANS = 0.085
+HORIZON_RADIANS = 6.3
+LONGEST_STEP_S = 0.06  # the flight path turns at its own pace, however slow the pitch motion is
+
+
+def _pitch_frequency(plane: Aircraft) -> float:
+    """In rad/s: the short period's, or that set by the elevator where stability is slight."""
+    travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
+    pressure = 0.5 * plane.density_kg_m3 * plane.speed_m_s**2
+    moment = pressure * plane.wing_area_m2 * plane.chord_m * abs(plane.Cm_de) * 0.5 * travel
+    return max(abs(plane.modes().short_period.poles[0]), math.sqrt(moment / plane.iyy_kg_m2))
+
+
+def _prediction(plane: Aircraft) -> dict[str, float]:
+    frequency = _pitch_frequency(plane)
+    step, horizon = min(STEP_RADIANS / frequency, LONGEST_STEP_S), HORIZON_RADIANS / frequency
+    if plane.n_states == 5:
+        lag = plane.elevator_lag_s or DEFAULT_LAG_S
+        travel = plane.elevator_max_deg - plane.elevator_min_deg
+        sweep = travel / (plane.elevator_rate_deg_s or math.inf)
+        step, horizon = min(step, 0.5 * lag), horizon + 2.0 * sweep + 4.0 * lag
+    return {"prediction_step": step, "horizon": horizon}
+
+
+def stall_filter(plane: Aircraft, dt: float, margin: float = 0.0, **options: Any) -> SafetyFilter:
+    """See `Aircraft.stall_filter`. ``margin`` is in radians, on both barriers."""
+    limits = Box(
+        [np.radians(plane.elevator_min_deg), 0.0],
+        [np.radians(plane.elevator_max_deg), kernel.FULL_THROTTLE],
+        neutral=plane.trim()[1],
+    )
+    system = System(plane._dynamics, plane.n_states, limits, plane.parameters())
+    barriers = [
+        Barrier(kernel.below_alpha_max, kernel.nose_down, margin, "alpha_max"),
+        Barrier(kernel.above_alpha_min, kernel.nose_up, margin, "alpha_min"),
+    ]
+    # A failed sensor must hand the aircraft to the pilot, not hold its nose down.
+    preset = {"on_bad_state": "nominal", "guard_budget": 3, **_prediction(plane)}
+    return SafetyFilter(system, barriers, dt, **(preset | options))

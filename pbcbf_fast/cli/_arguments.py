@@ -1,0 +1,95 @@
+"""Arguments that several commands share."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from pbcbf_fast.errors import FileError
+from pbcbf_fast.kernels.codes import METHODS
+from pbcbf_fast.scenarios import Scenario
+from pbcbf_fast.scenarios._load import BUNDLED, load
+from pbcbf_fast.scenarios._scenario import tick_length
+
+_FILTER_OPTIONS = (
+    "aircraft",
+    "method",
+    "gamma",
+    "margin",
+    "delay",
+    "horizon",
+    "prediction_step",
+    "solver",
+)
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    """The scenario, and the options that change its filter."""
+    parser.add_argument("scenario", metavar="SCENARIO", help="stall, disc, cruise or file.py:name")
+    add = parser.add_argument_group("the filter (by default, the scenario's own)").add_argument
+    add("--aircraft", metavar="FILE", help="for stall: f104, navion, b747 or an aircraft file")
+    add("--rate", type=float, metavar="HZ", help="ticks per second")
+    add("--method", choices=METHODS)
+    add("--gamma", type=float, help="how fast h_P may fall, in 1/s")
+    add("--margin", type=float, help="on every barrier, in its units (radians for stall)")
+    add("--delay", type=int, metavar="TICKS", help="before an input reaches the plant")
+    add("--horizon", type=float, metavar="SECONDS", help="the longest prediction")
+    add("--prediction-step", type=float, metavar="SECONDS", help="its RK4 step")
+    add("--solver", choices=("proxqp", "direct"))
+
+
+def filter_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given, as `load` takes them."""
+    given = {name: getattr(arguments, name) for name in _FILTER_OPTIONS}
+    given["dt"] = None if arguments.rate is None else tick_length(arguments.rate)
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def scenario_from(arguments: argparse.Namespace, **changes: Any) -> Scenario:
+    """Build the scenario that the arguments describe."""
+    return load(arguments.scenario, **(filter_options(arguments) | changes))
+
+
+def add_realtime(parser: argparse.ArgumentParser) -> None:
+    """Requests to the operating system."""
+    add = parser.add_argument_group(
+        "real time (the loop runs without what is refused)"
+    ).add_argument
+    add("--cpu", type=int, metavar="N", help="pin the loop to this processor")
+    add("--fifo", action="store_true", help="ask for SCHED_FIFO")
+    add("--lock-memory", action="store_true", help="keep the process from being paged out")
+
+
+def add_plot(parser: argparse.ArgumentParser) -> None:
+    """Where the plot goes."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--plot", metavar="FILE", help="by default, a PNG in this folder")
+    group.add_argument("--no-plot", action="store_true", help="write no plot")
+
+
+def short_name(scenario: str) -> str:
+    """A scenario's name as it can stand in a file name."""
+    return scenario if scenario in BUNDLED else scenario.rpartition(":")[2]
+
+
+def plot_path(arguments: argparse.Namespace, stem: str) -> str | None:
+    """The plot's path, checked before any time is spent on the run."""
+    if arguments.no_plot:
+        return None
+    from pbcbf_fast._plots.figure import image_format
+
+    path: str = f"{stem}.png" if arguments.plot is None else arguments.plot
+    image_format(path)
+    check_writable(path)
+    return path
+
+
+def check_writable(path: str) -> None:
+    """Refuse now what could not be written later."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise FileError(f"cannot write {path!r}: it is a folder")
+    if not target.parent.is_dir():
+        raise FileError(f"cannot write {path}: there is no folder {target.parent}")
+    if not os.access(target.parent, os.W_OK):
+        raise FileError(f"cannot write {path}: {target.parent} is read-only")

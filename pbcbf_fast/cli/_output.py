@@ -1,0 +1,53 @@
+"""What a command hands back, as text and as JSON."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Result(NamedTuple):
+    data: dict[str, Any]
+    text: str
+    failed: bool = False
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(data: dict[str, Any]) -> str:
+    """Strict JSON, in which a number that is not finite is null."""
+    return json.dumps(_plain(data), allow_nan=False)
+
+
+def cell(value: float | None, pattern: str) -> str:
+    """A number, or a dash where there is none."""
+    return "-" if value is None or math.isnan(value) else format(value, pattern)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Columns with the first flush left and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+
+
+def timing_table(timings: Mapping[str, Mapping[str, float]]) -> str:
+    """A row of percentiles for each name."""
+    rows = [[name, *(cell(v, ".2f") for v in row.values())] for name, row in timings.items()]
+    return table([["microseconds", "p50", "p99", "p99.9", "max"], *rows])
+
+
+def tally(counts: Mapping[str, Any]) -> str:
+    """Such as ``PASSED 12, FILTERED 3``."""
+    return ", ".join(f"{name} {count}" for name, count in counts.items()) or "none"

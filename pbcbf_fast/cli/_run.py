@@ -1,0 +1,110 @@
+"""Simulate a scenario with no filter and with each method, and compare them."""
+
+import argparse
+import os
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast.cli import _arguments
+from pbcbf_fast.cli._output import Result, cell, table
+from pbcbf_fast.errors import FileError
+from pbcbf_fast.scenarios import Run
+from pbcbf_fast.scenarios._disc import RADIUS
+from pbcbf_fast.scenarios._run import write_csv
+
+# The first columns of the table: heading, key in the summary, format.
+_COLUMNS = {
+    "stall": [
+        ("peak alpha (deg)", "peak_alpha_deg", ".2f"),
+        ("lowest alpha", "lowest_alpha_deg", ".2f"),
+    ],
+    "disc": [("clearance (m)", "clearance_m", ".3g")],
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _arguments.add_scenario(parser)
+    parser.add_argument("--seconds", type=float, help="by default, the scenario's own")
+    parser.add_argument("--csv", "--log", metavar="FILE", help="log every tick of every run")
+    _arguments.add_plot(parser)
+
+
+def _fly(arguments: argparse.Namespace, **changes: Any) -> list[Run]:
+    methods = [arguments.method] if arguments.method else ["basic", "paper", "guarded"]
+    scenarios = [_arguments.scenario_from(arguments, method=name, **changes) for name in methods]
+    unfiltered = scenarios[-1].simulate(arguments.seconds, filtered=False)
+    return [unfiltered, *(scenario.simulate(arguments.seconds) for scenario in scenarios)]
+
+
+def _summary(scenario: str, run: Run) -> dict[str, Any]:
+    summary = run.to_dict()
+    if scenario == "stall":
+        alpha = np.arctan2(run.x[0, 1], run.x[0, 0])
+        rise, fall = run.h[0] - run.min_h  # from the start to the extremes, between ticks too
+        summary["peak_alpha_deg"], summary["lowest_alpha_deg"] = np.degrees(
+            [alpha + rise, alpha - fall]
+        )
+    if scenario == "disc":  # the methods have different barriers
+        summary["clearance_m"] = np.hypot(run.x[:, 0], run.x[:, 1]).min() - RADIUS
+    return summary
+
+
+def _table(scenario: str, summaries: dict[str, dict[str, Any]]) -> str:
+    columns = [
+        *_COLUMNS.get(scenario, [("lowest h", "min_h", ".3g")]),
+        ("first acts (s)", "first_intervention_s", ".3f"),
+        ("effort", "effort", ".3f"),
+    ]
+    rows = [["method", *(c[0] for c in columns), "tick p50/p99 (us)", "uncertified ticks"]]
+    for method, summary in summaries.items():
+        times, statuses = summary["step_us"], summary["statuses"]
+        certified = sum(statuses.get(name, 0) for name in ("PASSED", "FILTERED", "BACKUP"))
+        figures = [cell(summary[key], pattern) for _, key, pattern in columns]
+        figures.append(f"{times['p50']:.1f}/{times['p99']:.1f}" if statuses else "-")
+        rows.append([method, *figures, str(summary["ticks"] - certified) if statuses else "-"])
+    return table(rows)
+
+
+def _plot(scenario: str, cases: dict[str, list[Run]], path: str) -> None:
+    from pbcbf_fast._plots import disc, runs
+
+    if scenario == "disc":
+        disc.plot_disc(cases, path)
+    else:
+        (runs.plot_stall if scenario == "stall" else runs.plot_runs)(*cases.values(), path)  # type: ignore[call-arg,arg-type]
+
+
+def execute(arguments: argparse.Namespace) -> Result:
+    name = arguments.scenario
+    flt = _arguments.scenario_from(arguments).filter
+    plot = _arguments.plot_path(arguments, _arguments.short_name(name))
+    if arguments.csv is not None:
+        _arguments.check_writable(arguments.csv)
+        if os.path.realpath(arguments.csv) in map(os.path.realpath, filter(None, [plot])):
+            raise FileError(f"the log and the plot would both be {arguments.csv}")
+
+    # The paper shows the disc at two values of gamma.
+    gammas = [2.0, 10.0] if name == "disc" and arguments.gamma is None else [flt._options["gamma"]]
+    cases, data, text = {}, [], []
+    for gamma in gammas:
+        title = "gamma by function" if callable(gamma) else f"gamma {gamma:g}"
+        runs = cases[title] = _fly(arguments, gamma=gamma)
+        summaries = {run.method: _summary(name, run) for run in runs}
+        data.append({"gamma": None if callable(gamma) else gamma, "runs": summaries})
+        text += [
+            f"{runs[0]._names.scenario}, {1 / flt.dt:g} Hz, {title}",
+            _table(name, summaries),
+            "",
+        ]
+
+    if arguments.csv is not None:
+        suffix = {title: f" {title}" if len(cases) > 1 else "" for title in cases}
+        write_csv({r.method + suffix[t]: r for t in cases for r in cases[t]}, arguments.csv)
+        text.append(f"log: {arguments.csv}")
+    if plot is not None:
+        _plot(name, cases, plot)
+        text.append(f"plot: {plot}")
+    files = {"plot": plot, "csv": arguments.csv}
+    summary = {"scenario": name, "rate_hz": 1 / flt.dt, **data[-1], "other_gammas": data[:-1]}
+    return Result(summary | files, "\n".join(text).rstrip())

@@ -1,0 +1,83 @@
+"""Finding a scenario by the name that the command line gives it."""
+
+import dataclasses
+import difflib
+import functools
+import importlib.util
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+from pbcbf_fast.errors import FileError, InvalidValueError, PbcbfError
+from pbcbf_fast.scenarios._cruise import cruise
+from pbcbf_fast.scenarios._disc import disc
+from pbcbf_fast.scenarios._scenario import Scenario
+from pbcbf_fast.scenarios._stall import stall
+
+BUNDLED = {"stall": stall, "disc": disc, "cruise": cruise}
+
+
+def load(
+    name: str, aircraft: str | None = None, margin: float | None = None, **options: Any
+) -> Scenario:
+    """``stall``, ``disc``, ``cruise`` or ``file.py:name``, with some filter options changed."""
+    if aircraft is not None:
+        if name != "stall":
+            raise InvalidValueError(f"--aircraft goes with the stall scenario, not with {name!r}")
+        options["aircraft"] = aircraft
+    if name in BUNDLED:
+        scenario: Scenario = BUNDLED[name](**options)  # type: ignore[operator]
+    else:
+        scenario = _from_file(name).with_options(**options) if options else _from_file(name)
+    if margin is None:
+        return scenario
+    barriers = [dataclasses.replace(b, margin=margin) for b in scenario.filter.barriers]
+    return scenario.with_options(barriers=barriers)
+
+
+@functools.cache
+def _from_file(reference: str) -> Scenario:
+    file, colon, name = reference.rpartition(":")
+    if not colon or not name:
+        close = difflib.get_close_matches(reference, BUNDLED, 1)
+        raise InvalidValueError(
+            f"unknown scenario {reference!r}: use {', '.join(BUNDLED)} or file.py:name"
+            + (f". Did you mean {close[0]!r}?" if close else "")
+        )
+    path = Path(file).resolve()
+    try:
+        found = _run_file(path, name)
+    except (Exception, SystemExit) as error:
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        place = f"{file}, line {frames[-1].lineno}" if frames else file
+        kind = "" if isinstance(error, PbcbfError) else f"{type(error).__name__}: "
+        raise FileError(f"{place}: {kind}{error}") from error
+    return dataclasses.replace(found, name=name) if found.name == Scenario.name else found
+
+
+def _run_file(path: Path, name: str) -> Scenario:
+    specification = importlib.util.spec_from_file_location(f"_scenario_{path.stem}", path)
+    if specification is None or not path.is_file():
+        raise FileError("there is no such Python file")
+    module = importlib.util.module_from_spec(specification)
+    sys.path.insert(0, str(path.parent))  # as `python file.py` would, for its helpers
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+        if not hasattr(module, name):
+            known = [key for key, value in vars(module).items() if isinstance(value, Scenario)]
+            raise FileError(
+                f"it defines no {name!r}. Its scenarios are: {', '.join(known) or 'none'}"
+            )
+        found = getattr(module, name)
+        found = found() if callable(found) else found
+    finally:
+        # Its functions are then pickled by value, so they reach workers that lack the file.
+        del sys.modules[module.__name__]
+    if not isinstance(found, Scenario):
+        raise FileError(
+            f"{name} must be a Scenario or a function that returns one, "
+            f"not a {type(found).__name__}"
+        )
+    return found

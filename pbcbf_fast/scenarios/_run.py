@@ -1,0 +1,138 @@
+"""A simulated run, tick by tick."""
+
+import csv
+import io
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pbcbf_fast import Ball, Box, SafetyFilter, Status, _bounds
+from pbcbf_fast._files import atomic_file
+from pbcbf_fast._native.closed_loop import ClosedLoop
+from pbcbf_fast._realtime import run_in_thread
+from pbcbf_fast._timing import Timing, count_statuses, summarise
+from pbcbf_fast._values import Array
+from pbcbf_fast.errors import InvalidValueError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Names(NamedTuple):
+    scenario: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    barriers: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Arrays with a row per tick. With no filter, ``h_p`` is NaN and ``status`` is 0."""
+
+    method: str
+    """The filter's method, or ``"none"``."""
+    t: Array
+    x: Array
+    u_nominal: Array
+    u: Array
+    h: Array
+    h_p: Array
+    status: NDArray[np.int64]
+    min_h: Array
+    """Each barrier's lowest value, between ticks too."""
+    first_intervention: float | None
+    """When the filter first did more than the limits would have, in seconds."""
+    effort: float
+    """The integral of that change, each input as a share of its range, in seconds."""
+    step_us: Timing
+    counts: dict[str, int]
+    """The filter's work, as in `SafetyFilter.counts`."""
+    _names: Names = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures that sum the run up."""
+        return {
+            "ticks": len(self.t),
+            "min_h": float(self.min_h.min()),
+            "first_intervention_s": self.first_intervention,
+            "effort": self.effort,
+            "step_us": self.step_us.to_dict(),
+            "statuses": count_statuses(np.bincount(self.status)),
+            "counts": self.counts,
+        }
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the barriers, inputs and states over time, and save the figure if given a path."""
+        from pbcbf_fast._plots.runs import plot_runs
+
+        return plot_runs([self], path)
+
+    def save_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row per tick, with every digit."""
+        write_csv({self.method: self}, path)
+
+
+def write_csv(runs: dict[str, Run], path: str | os.PathLike[str]) -> None:
+    """Write runs of one scenario, one after another, each under its label."""
+    names = next(iter(runs.values()))._names
+    # The prefixes also keep a spreadsheet from reading a user's name as a formula.
+    header = ["run", "t", *(f"x.{name}" for name in names.states)]
+    header += [f"{kind}.{name}" for kind in ("nominal", "u") for name in names.inputs]
+    header += [f"{kind}.{name}" for kind in ("h", "h_p") for name in names.barriers]
+    with atomic_file(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", errors="backslashreplace", newline="")
+        writer = csv.writer(text)
+        writer.writerow([*header, "status"])
+        for label, run in runs.items():
+            table = np.column_stack([run.t, run.x, run.u_nominal, run.u, run.h, run.h_p])
+            for row, status in zip(table, run.status, strict=True):
+                writer.writerow([label, *row.tolist(), Status(status).name if status else ""])
+        text.detach()
+
+
+def _clipped(limits: Box | Ball, inputs: Array) -> Array:
+    if isinstance(limits, Box):
+        return np.clip(inputs, limits.lower, limits.upper)
+    lengths = np.linalg.norm(inputs, axis=1, keepdims=True)
+    return np.asarray(inputs * (limits.radius / np.maximum(lengths, limits.radius)))
+
+
+def simulate(flt: SafetyFilter, loop: ClosedLoop, ticks: int, filtered: bool, names: Names) -> Run:
+    """Fly a closed loop flat out."""
+    n, m, k = len(names.states), len(names.inputs), len(names.barriers)
+    widths: Sequence[int] = (n, m, m, k, k, 1)
+    if ticks * sum(widths) > _bounds.RECORDED_VALUES:
+        raise InvalidValueError(
+            f"{ticks:,} ticks are too many to record; the limit here is "
+            f"{_bounds.RECORDED_VALUES // sum(widths):,}. Shorten the run, or use the loop"
+        )
+    log = np.empty((ticks, sum(widths)))
+    if run_in_thread(lambda: loop.simulate(log, filtered), loop.stop)[1]:
+        raise KeyboardInterrupt
+    x, nominal, u, h, h_p, status = np.split(log, np.cumsum(widths[:-1]), axis=1)
+
+    t = np.arange(ticks) * flt.dt
+    with np.errstate(all="ignore"):
+        shares = (u - _clipped(flt.system.inputs, nominal)) / flt._program["scale"]
+    change = np.where(status[:, 0] > Status.PASSED, np.nansum(np.abs(shares), axis=1), 0.0)
+    acting = np.flatnonzero(change > 1e-9)
+    return Run(
+        flt._options["method"] if filtered else "none",
+        t,
+        x,
+        nominal,
+        u,
+        h,
+        h_p,
+        status[:, 0].astype(np.int64),
+        loop.lowest_h,
+        float(t[acting[0]]) if acting.size else None,
+        float(change.sum() * flt.dt),
+        summarise(loop.step_times),
+        flt.counts,
+        names,
+    )

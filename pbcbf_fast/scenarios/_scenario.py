@@ -1,0 +1,136 @@
+"""A filter, a controller and a start: all that a closed loop needs."""
+
+import copy
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pbcbf_fast import SafetyFilter, _bounds, _values
+from pbcbf_fast._compiler.load import load_function
+from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._native.closed_loop import ClosedLoop
+from pbcbf_fast._options import barrier_name
+from pbcbf_fast._realtime import Wishes
+from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.scenarios._loop import LoopReport, run_paced
+from pbcbf_fast.scenarios._run import Names, Run, simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A closed loop in which the plant is the filter's own model. Each run uses a copy of it.
+
+    Args:
+        filter: The filter, whose tick is the loop's.
+        controller: ``(t, x, p)`` to the nominal input, as a tuple. It is compiled like the model.
+            It may write into ``p``, and take a fourth array, ``memory``, that lasts between ticks.
+        start: The first state.
+        seconds: How long a run lasts unless told otherwise.
+        memory: The first values of the controller's memory.
+        name: For titles and file names.
+        state_names: For plots and logs.
+        input_names: Likewise.
+    """
+
+    filter: SafetyFilter
+    controller: Callable[..., Any]
+    start: ArrayLike
+    seconds: float = 10.0
+    _: KW_ONLY
+    memory: ArrayLike = ()
+    name: str = "scenario"
+    state_names: Sequence[str] = ()
+    input_names: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.filter, SafetyFilter):
+            raise InvalidValueError(f"filter must be a SafetyFilter, not {self.filter!r}")
+        if not isinstance(self.name, str):
+            raise InvalidValueError(f"name must be text, not {self.name!r}")
+        _values.function("controller", self.controller)
+        system = self.filter.system
+        vars(self).update(
+            start=_values.vector("start", self.start, system.n_states, finite=True),
+            seconds=_values.number("seconds", self.seconds, 1e-9, _bounds.RUN_SECONDS),
+            memory=_values.vector("memory", self.memory, finite=True),
+            state_names=_names("state_names", self.state_names, "x", system.n_states),
+            input_names=_names("input_names", self.input_names, "u", system.n_inputs),
+        )
+
+    def with_options(self, **options: Any) -> "Scenario":
+        """The same scenario with some of the filter's options changed, such as ``dt``."""
+        return dataclasses.replace(self, filter=self.filter.replace(**options))
+
+    def simulate(self, seconds: float | None = None, *, filtered: bool = True) -> Run:
+        """Fly as fast as possible and keep every tick. Unfiltered, the input is only clipped."""
+        ticks = self._ticks(seconds)
+        barriers = self.filter.barriers
+        labels = tuple(barrier_name(barriers, k) for k in range(len(barriers)))
+        names = Names(self.name, tuple(self.state_names), tuple(self.input_names), labels)
+        return simulate(*self._closed_loop(), ticks, filtered, names)
+
+    def loop(
+        self,
+        seconds: float | None = None,
+        *,
+        rate: float | None = None,
+        cpu: int | None = None,
+        fifo: bool = False,
+        lock_memory: bool = False,
+        skip_late: bool = False,
+        spin_us: float = 0.0,
+    ) -> LoopReport:
+        """Fly in real time, natively, and time every tick. Ctrl-C ends it and still reports.
+
+        Args:
+            seconds: How long.
+            rate: Ticks per second, in place of the filter's own.
+            cpu: Ask to pin the loop to this processor.
+            fifo: Ask for ``SCHED_FIFO``.
+            lock_memory: Ask to lock the process's memory for the run.
+            skip_late: Skip a tick whose period is already over and hold the input, as hardware
+                would. By default, late ticks catch up.
+            spin_us: Spin instead of sleeping for this long before each tick.
+        """
+        scenario = self if rate is None else self.with_options(dt=tick_length(rate))
+        wishes = Wishes(cpu, fifo, lock_memory)
+        spin = round(1e3 * _values.number("spin_us", spin_us, 0.0, 1e6))
+        ticks = scenario._ticks(seconds)
+        return run_paced(*scenario._closed_loop(), ticks, skip_late, spin, wishes)
+
+    def _ticks(self, seconds: float | None) -> int:
+        duration = self.seconds if seconds is None else seconds
+        duration = _values.number("seconds", duration, 1e-9, _bounds.RUN_SECONDS)
+        return max(1, round(duration / self.filter.dt))
+
+    def _controller_address(self) -> int:
+        """Of ``void controller(const double *t, const double *x, p, memory, out)``."""
+        system, controller = self.filter.system, self.controller
+        lengths = {"t": None, "x": system.n_states, "p": system.params.size}
+        lengths["memory"] = np.size(self.memory)
+        role = Role.of("the controller", controller, lengths, system.n_inputs, ("p", "memory"))
+        function = role.function
+        required = function.code.co_argcount - len(function.defaults)
+        return load_function(dataclasses.replace(role, omits_last=required < len(lengths)))
+
+    def _closed_loop(self) -> tuple[SafetyFilter, ClosedLoop]:
+        flt = copy.copy(self.filter)
+        flt.reset()
+        start, memory = np.asarray(self.start), np.asarray(self.memory)
+        return flt, ClosedLoop(flt, self._controller_address(), start, memory)
+
+
+def tick_length(rate: float) -> float:
+    """The tick, in seconds, of a rate in hertz."""
+    return 1.0 / _values.number("rate", rate, 1 / _bounds.LONGEST_TICK, 1 / _bounds.SHORTEST_TICK)
+
+
+def _names(option: str, given: Sequence[str], letter: str, count: int) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, list | tuple) else (None,)
+    if len(names) not in (0, count) or not all(isinstance(name, str) for name in names):
+        raise InvalidValueError(f"{option} must be a list of {count} names, not {given!r}")
+    return tuple(map(str, names)) or tuple(f"{letter}{k}" for k in range(count))
