@@ -17,7 +17,7 @@ cdef extern from "proxqp_solver.hpp" namespace "pbcbf" nogil:
         const double* upper, const double* rows, const double* bounds, double* solution,
         double* multipliers, int64_t exhaust)
     void reset(void* solver)
-    int64_t iteration_cap(const Solver* solver, int64_t n_rows)
+    int64_t iteration_cap(const Solver* solver)
 
 
 cdef object shaped(str name, object value, tuple shape):
@@ -67,7 +67,7 @@ cdef class ProxQP:
     @property
     def iteration_cap(self):
         """The most Newton iterations in one solve, which it reaches with ``max_rows`` rows."""
-        return iteration_cap(self.solver, self.max_rows)
+        return iteration_cap(self.solver)
 
     def reset(self):
         """Forget every warm start: later answers are those of a new solver, bit for bit."""

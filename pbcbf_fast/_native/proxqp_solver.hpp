@@ -22,7 +22,7 @@ std::int64_t solve(void* solver, std::int64_t n_rows, const double* target, cons
 // Forgets every warm start.
 void reset(void* solver) noexcept;
 
-// The most Newton iterations that a solve with this many rows can take.
-std::int64_t iteration_cap(const Solver* solver, std::int64_t n_rows) noexcept;
+// The most Newton iterations that a solve can take.
+std::int64_t iteration_cap(const Solver* solver) noexcept;
 
 }  // namespace pbcbf
