@@ -198,6 +198,16 @@ class SafetyFilter(Tick):
         forced._program["exhaust"] = 1.0
         return forced
 
+    def jit_step(self) -> Callable[[Array, Array, Array], int]:
+        """This filter's tick for Numba code: ``status = step(x, u_nominal, out)``.
+
+        It takes contiguous float64 arrays, needs no GIL and allocates nothing. The filter is then
+        kept alive for the rest of the process.
+        """
+        from pbcbf_fast._jit import jit_step
+
+        return jit_step(self)
+
     def plot_safe_set(
         self,
         path: str | os.PathLike[str] | None,
