@@ -1,0 +1,82 @@
+"""What a filter's states, inputs, barriers and parameters stand for, as far as is known."""
+
+from dataclasses import dataclass, field
+
+from pbcbf_fast import SafetyFilter
+from pbcbf_fast.kernels import aircraft
+from pbcbf_fast.scenarios import _cruise, _disc
+
+
+@dataclass(frozen=True)
+class Meanings:
+    """Each table gives units by name, in order."""
+
+    states: dict[str, str] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)
+    params: dict[str, str] = field(default_factory=dict)
+
+
+_AIRCRAFT_UNITS = {
+    "mass": "kg",
+    "iyy": "kg m^2",
+    "wing_area": "m^2",
+    "chord": "m",
+    "max_thrust": "N",
+    "speed": "m/s",
+    "density": "kg/m^3",
+    "elevator_min": "rad",
+    "elevator_max": "rad",
+    "alpha_min": "rad",
+    "alpha_max": "rad",
+    "elevator_rate": "rad/s",
+    "elevator_lag": "s",
+    "trim_throttle": "percent",
+}
+_AIRCRAFT = Meanings(
+    {"U": "m/s", "W": "m/s", "Q": "rad/s", "theta": "rad", "elevator_position": "rad"},
+    {"elevator": "rad, positive nose down", "throttle": "percent"},
+    {
+        name: _AIRCRAFT_UNITS.get(name, "no unit" if name.endswith(("0", "_u")) else "per rad")
+        for name in aircraft.PARAMETER_NAMES
+    },
+)
+_DISC = Meanings(
+    {"x": "m", "y": "m", "vx": "m/s", "vy": "m/s"}, {"ax": "m/s^2", "ay": "m/s^2"}, {"radius": "m"}
+)
+_CRUISE = Meanings(
+    {"speed": "m/s", "gap": "m"},
+    {"force": "N"},
+    {"mass": "kg", "lead_speed": "m/s", "headway": "s"}
+    | {"drag_0": "N", "drag_1": "N s/m", "drag_2": "N s^2/m^2"},
+)
+
+_BY_DYNAMICS = (
+    (aircraft.dynamics, _AIRCRAFT),
+    (aircraft.actuated_dynamics, _AIRCRAFT),
+    (_disc.dynamics, _DISC),
+    (_cruise.dynamics, _CRUISE),
+)
+_BARRIER_UNITS = (
+    (aircraft.below_alpha_max, "rad"),
+    (aircraft.above_alpha_min, "rad"),
+    (_disc.clearance, "m"),
+    (_disc.backstepping, "m"),
+    (_cruise.headway, "m"),
+)
+
+
+def meanings(flt: SafetyFilter) -> Meanings:
+    """Those of a bundled model. A user's own has none."""
+    return next((m for dynamics, m in _BY_DYNAMICS if dynamics is flt.system.dynamics), Meanings())
+
+
+def barrier_units(flt: SafetyFilter) -> list[str]:
+    """Each barrier's unit, or an empty string."""
+    return [next((unit for h, unit in _BARRIER_UNITS if h is b.h), "") for b in flt.barriers]
+
+
+def typical_state(flt: SafetyFilter) -> list[float] | None:
+    """A state that the model was made for, if that is known."""
+    if meanings(flt) is not _AIRCRAFT:
+        return None
+    return [float(flt.params[aircraft.SPEED])] + [0.0] * (flt.system.n_states - 1)

@@ -1,0 +1,152 @@
+"""Filling in the C templates for one filter."""
+
+import hashlib
+import itertools
+import string
+from collections.abc import Mapping, Sequence
+from importlib import resources
+
+import numpy as np
+
+from pbcbf_fast import Ball, SafetyFilter, Status
+from pbcbf_fast._options import barrier_name
+from pbcbf_fast._program import Program
+from pbcbf_fast.export._meanings import barrier_units, meanings
+from pbcbf_fast.export._names import doubles, quoted
+from pbcbf_fast.export._targets import Target
+from pbcbf_fast.export._vectors import Vectors, clone
+from pbcbf_fast.kernels import codes
+from pbcbf_fast.scenarios import Scenario
+
+MOST_LISTED_PARAMS = 64  # beyond this they are a table, and would bury the interface
+STAMP_BYTES = 8
+
+
+class _Template(string.Template):
+    delimiter = "@"  # a Makefile needs the dollar sign
+
+
+def render(template: str, values: Mapping[str, str]) -> bytes:
+    """One of the templates, filled in."""
+    text = (resources.files("pbcbf_fast.export") / "templates" / template).read_text("ascii")
+    return _Template(text).substitute(values).encode("ascii")
+
+
+def for_users(values: Mapping[str, str], target: Target) -> dict[str, bytes]:
+    """The sources that go into the folder."""
+    names = ["Makefile", "example.c", "replay.c", "stack.c", *["startup.c"] * target.bare_metal]
+    files = {name: render(name, values) for name in names}
+    return files | {f"{values['name']}.h": render("filter.h", values)}
+
+
+def describe(
+    flt: SafetyFilter,
+    program: Program,
+    scenario: Scenario | None,
+    vectors: Vectors,
+    target: Target,
+    name: str,
+) -> dict[str, str]:
+    """Every value that the templates use."""
+    sizes, limits = program.sizes, flt.system.inputs
+    identity = f"{name} {program.model.digest}".encode() + program.work.tobytes()
+    values: dict[str, object] = {
+        "name": name,
+        "NAME": name.upper(),
+        "description": _description(flt, program, scenario),
+        "extra_definitions": _extra_definitions(flt, name.upper()),
+        **{key: getattr(sizes, key) for key in ("states", "inputs", "barriers", "params")},
+        **{status.name: int(status) for status in Status},
+        "dt": doubles([flt.dt]),
+        "delay": int(program["delay"][0]),
+        **{key: doubles(getattr(limits, key)) for key in ("lower", "upper", "neutral")},
+        "ranges": doubles(program["scale"]),
+        "max_rk4_steps": _most_steps(program, vectors),
+        "cells": program.work.size,
+        "workspace_bytes": program.work.nbytes + STAMP_BYTES,
+        "stamp": f"0x{hashlib.sha256(identity).hexdigest()[: 2 * STAMP_BYTES]}",
+        "settings": doubles(np.trim_zeros(program.work, "b")),
+        "unknown": ", ".join(["NAN"] * max(sizes.states, sizes.inputs)),
+        **{f"{key}_at": program.spans[key].start for key in ("params", "h", "h_p", "exhaust")},
+        "ticks": sum(vectors.statuses.values()),
+        "example_ticks": int(np.clip(1.0 / flt.dt, 1, 100)),
+        "example_state": doubles(vectors.example_state),
+        "example_nominal": doubles(vectors.example_nominal),
+        "target": target.title,
+        "tool_prefix": target.tool_prefix,
+        "assign": "=" if target.tool_prefix else "?=",  # CC in the environment is the host's
+        "emulator": target.emulator,
+        "target_flags": " ".join([*target.flags, target.link_flags]),
+        "startup": "startup.c" if target.bare_metal else "",
+    }
+    return {key: str(value) for key, value in values.items()}
+
+
+def _most_steps(program: Program, vectors: Vectors) -> int:
+    """The kernels' own caps, read off a tick that is forced to reach them all."""
+    forced = clone(program)
+    forced["exhaust"] = 1.0
+    forced.call("reset", forced["neutral"])
+    out = np.empty(program.sizes.inputs)
+    forced.call("step", vectors.example_state, vectors.example_nominal, out, 0, 0)
+    return int(forced["rk4_steps"][0])
+
+
+def _extra_definitions(flt: SafetyFilter, prefix: str) -> str:
+    lines = []
+    if isinstance(limits := flt.system.inputs, Ball):
+        lines += ["", "/* The Euclidean norm of the input is limited to this. */"]
+        lines += [f"#define {prefix}_INPUT_RADIUS {doubles([limits.radius])}"]
+    if names := list(meanings(flt).params)[: flt.params.size]:
+        listed = ",\n".join(f"    {prefix}_PARAM_{n.upper()} = {k}" for k, n in enumerate(names))
+        lines += ["", "/* The indices of the parameters. */", "enum {", listed, "};"]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _listing(symbol: str, names: Sequence[str], *columns: Sequence[str]) -> list[str]:
+    """A line for each entry of a vector, with whatever is known about it."""
+    rows = itertools.zip_longest(map(quoted, names), *columns, fillvalue="")
+    return [
+        f"  {symbol}[{index}]  {'; '.join(filter(None, row))}".rstrip()
+        for index, row in enumerate(itertools.islice(rows, len(columns[-1])))
+    ]
+
+
+def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None) -> str:
+    """The header's account of this filter, as the lines of a comment."""
+    known, system, options = meanings(flt), flt.system, flt._options
+    states = scenario.state_names if scenario else list(known.states)
+    inputs = scenario.input_names if scenario else list(known.inputs)
+    barriers = [barrier_name(flt.barriers, k) for k in range(len(flt.barriers))]
+    bounds = zip(system.inputs.lower, system.inputs.upper, strict=True)
+    params = [f"exported as {value:.9g}" for value in flt.params[:MOST_LISTED_PARAMS]]
+    step = program["prediction_step"][0]
+    gamma = "a function" if callable(options["gamma"]) else f"{program['gamma'][0]:g} per second"
+    fallback = {
+        codes.HOLD_LAST: "the last output",
+        codes.PASS_NOMINAL: "the nominal input, within the limits",
+        codes.SEND_FIXED: f"{{{doubles(program['fixed'])}}}",
+    }[int(program["on_bad_state"][0])]
+
+    lines = [f"From the scenario {quoted(scenario.name)}."] if scenario else []
+    lines += [
+        f"Method {quoted(options['method'])}, the direct solver, and gamma {gamma}.",
+        f"Predictions take up to {program['horizon_steps'][0]:.0f} steps of {step:.6g} s.",
+        f"On a bad state, the output is {fallback}.",
+    ]
+    if options["method"] != "guarded":
+        lines += ["This method is for comparison: unlike the guarded one, it guarantees nothing."]
+    lines += ["", "Where no unit is given, it is the one that the Python model uses.", "States"]
+    lines += _listing("x", states, list(known.states.values()), [""] * system.n_states)
+    lines += ["Inputs"]
+    spans = [f"from {lower:.9g} to {upper:.9g}" for lower, upper in bounds]
+    lines += _listing("u", inputs, list(known.inputs.values()), spans)
+    lines += ["Barriers, safe at or above zero, the most important first"]
+    margins = [f"margin {barrier.margin:g}" for barrier in flt.barriers]
+    lines += _listing("h", barriers, barrier_units(flt), margins)
+    if params:
+        lines += ["Parameters"]
+        lines += _listing("p", list(known.params), list(known.params.values()), params)
+    if flt.params.size > MOST_LISTED_PARAMS:
+        lines += [f"  and {flt.params.size - MOST_LISTED_PARAMS} more"]
+    return "\n".join(f" * {line}".rstrip() for line in lines)

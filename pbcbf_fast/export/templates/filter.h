@@ -1,0 +1,97 @@
+/* @{name}: a safety filter for @{target}, exported by pbcbf_fast.
+ *
+ * Call @{name}_init once. Then, every @{dt} s, call @{name}_step and apply its output.
+ * Link lib@{name}.a and libm. The library uses no heap and no mutable global, so calls on
+ * different workspaces may run at once. Doubles must round to nearest, with no flush to zero.
+ *
+@{description}
+ */
+#ifndef PBCBF_EXPORT_@{name}_H
+#define PBCBF_EXPORT_@{name}_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define @{NAME}_N_STATES @{states}
+#define @{NAME}_N_INPUTS @{inputs}
+#define @{NAME}_N_BARRIERS @{barriers}
+#define @{NAME}_N_PARAMS @{params}
+
+/* The tick in seconds, and the ticks that pass before an output reaches the plant. */
+#define @{NAME}_DT @{dt}
+#define @{NAME}_DELAY @{delay}
+
+/* Initialisers for arrays of inputs: the limits, and the input that does nothing. */
+#define @{NAME}_INPUT_LOWER {@{lower}}
+#define @{NAME}_INPUT_UPPER {@{upper}}
+#define @{NAME}_INPUT_NEUTRAL {@{neutral}}
+@{extra_definitions}
+/* The bound on work: no tick takes more RK4 steps of the model than this, whatever it is given.
+ * A step that carries several trajectories side by side counts once. Every other loop has a fixed
+ * cap too, and there is no recursion. To time such a tick, see @{name}_init_worst_case. */
+#define @{NAME}_MAX_RK4_STEPS @{max_rk4_steps}
+
+/* What a tick did. None is 0, so zeroed memory never reads as a result. */
+enum {
+    @{NAME}_PASSED = @{PASSED}, /* certified: the nominal input, unchanged but for the limits */
+    @{NAME}_FILTERED = @{FILTERED}, /* certified: changed by the QP */
+    @{NAME}_BACKUP = @{BACKUP}, /* certified: changed by the guard, toward the backup law */
+    @{NAME}_UNRECOVERABLE = @{UNRECOVERABLE}, /* h_P < 0: the output does its best to come back */
+    @{NAME}_CONFLICT = @{CONFLICT}, /* no input serves every barrier: those listed first win */
+    @{NAME}_HORIZON = @{HORIZON}, /* the backup does not stop the fall within the horizon */
+    @{NAME}_BAD_INPUT = @{BAD_INPUT} /* a state, input, parameter or model value is not finite */
+};
+
+/* All of one filter's memory but the stack: @{workspace_bytes} bytes. Put it anywhere, and copy it to
+ * copy the filter. Its fields are private. */
+typedef struct @{name}_workspace {
+    uint64_t stamp;
+    double cells[@{cells}];
+} @{name}_workspace;
+
+/* Load the exported settings and parameters, with the neutral input under way.
+ * Returns false if `work` is NULL. */
+bool @{name}_init(@{name}_workspace *work);
+
+/* As @{name}_init, for timing and never for flying: each tick with a finite state then runs
+ * every loop to its cap, and certifies nothing. */
+bool @{name}_init_worst_case(@{name}_workspace *work);
+
+/* Run one tick, and return its status. `x` holds the states, and `nominal` and `out` the inputs.
+ * Whatever the status, `out` is finite and within the limits. It may overlap `x` or `nominal`.
+ *
+ * A NULL `x` or `nominal` counts as one that is not finite. If `out` is NULL, or `work` is NULL or
+ * was never initialised, no tick runs: the status is @{NAME}_BAD_INPUT, and any `out` is neutral. */
+int @{name}_step(@{name}_workspace *work, const double *x, const double *nominal, double *out);
+
+/* Whether a status says that the output met the safety condition of every barrier. */
+bool @{name}_certified(int status);
+
+/* Forget history, and keep the parameters. `under_way` is the input that the plant is getting, or
+ * NULL for the neutral one. Returns false if `work` was never initialised, or if an entry is not
+ * finite; then nothing changes. */
+bool @{name}_reset(@{name}_workspace *work, const double *under_way);
+
+/* Set a parameter for the next tick. While one is not finite, ticks give @{NAME}_BAD_INPUT.
+ * Returns false, and changes nothing, if there is no such index or `work` was never initialised. */
+bool @{name}_set_param(@{name}_workspace *work, size_t index, double value);
+
+/* A parameter. NaN if there is no such index or `work` was never initialised. */
+double @{name}_get_param(const @{name}_workspace *work, size_t index);
+
+/* A barrier's value at the last tick, and its predicted lowest value with no margin taken off.
+ * NaN as above, and also before the first tick and after a bad state. */
+double @{name}_h(const @{name}_workspace *work, size_t barrier);
+double @{name}_h_p(const @{name}_workspace *work, size_t barrier);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
