@@ -27,9 +27,13 @@ def extension(source: Path) -> Extension:
             name,
             [str(source), str(NATIVE / "proxqp_solver.cpp")],
             depends=sorted(map(str, NATIVE.glob("proxqp*.hpp"))),
-            include_dirs=[str(NATIVE), headers("proxsuite"), headers("cmeel-eigen") + "/eigen3"],
-            # Python's own flags include -fwrapv, which holds back Eigen's loops.
-            extra_compile_args=[*FLAGS, "-std=c++17", "-fno-wrapv"],
+            include_dirs=[str(NATIVE)],
+            extra_compile_args=[
+                *FLAGS,
+                *("-std=c++17", "-fno-wrapv", "-fno-math-errno"),  # Python's flags have -fwrapv
+                *("-isystem", headers("proxsuite"), "-isystem", headers("cmeel-eigen") + "/eigen3"),
+                "-Wno-maybe-uninitialized",  # GCC is mistaken about Eigen's products
+            ],
             language="c++",
         )
     return Extension(

@@ -29,7 +29,7 @@ class Instance {
   Instance(const double* hessian, Index n_inputs, Index n_rows)
       : capacity(n_rows),
         cap(5 + std::max<Index>(2, std::min(n_inputs, n_rows)) +
-            4 * std::max(0, std::ilogb(n_rows) - 1)),
+            5 * std::max(0, std::ilogb(n_rows) - 1)),
         m(n_inputs),
         settings(BACKEND),
         model(m, 0, capacity, true),
@@ -38,13 +38,16 @@ class Instance {
     work.H_scaled = model.H = Eigen::Map<const qp::dense::Mat<double>>(hessian, m, m);
     work.u_scaled = model.u.setConstant(FAR);
     hessian_type = model.H.isDiagonal(0.0) ? qp::HessianType::Diagonal : qp::HessianType::Dense;
+    least_weight = model.H.diagonal().minCoeff();
+    // Rows that share a lightly weighted input are nearly dependent, and need a softer penalty.
+    const double penalty = capacity == 1 ? PENALTY : std::min(PENALTY / least_weight, 1e-5);
 
     settings.initial_guess = qp::InitialGuessStatus::WARM_START_WITH_PREVIOUS_RESULT;
     settings.max_iter = 1;  // solve() counts the outer iterations, so that they share one cap
     settings.eps_abs = TOLERANCE;
     settings.default_rho = 0.0;  // the Hessian is definite without it
-    settings.default_mu_in = settings.mu_min_in = PENALTY;
-    settings.mu_max_in_inv = 1.0 / PENALTY;
+    settings.default_mu_in = settings.mu_min_in = penalty;
+    settings.mu_max_in_inv = 1.0 / penalty;
     settings.default_mu_eq = settings.mu_min_eq;
     settings.bcl_update = false;           // it would throw away an unfinished solve's multipliers
     settings.nb_iterative_refinement = 1;  // none: with this penalty it amplifies rounding
@@ -107,6 +110,7 @@ class Instance {
   static constexpr double DRIFT = 0.02 * SCALE;  // a row that moves less is the same row
 
   const Index m;
+  double least_weight;
   qp::HessianType hessian_type;
   qp::Settings<double> settings;
   qp::dense::Model<double> model;
@@ -162,7 +166,7 @@ class Instance {
   void start(const Problem& problem) {
     const bool warm = last_answer_is_close();
     auto& x = results.x;
-    auto box_multipliers = results.z.tail(m);
+    const auto box_multipliers = results.z.tail(m);
     for (Index j = 0; j < m; ++j) {
       const double lower = model.l_box[j], upper = model.u_box[j], aim = SCALE * problem.target[j];
       if (!warm) {
@@ -176,11 +180,6 @@ class Instance {
       }
     }
     results.z.setZero();
-    for (Index j = 0; j < m; ++j) {
-      // A target outside the box presses on its limits. Left to the solver, that takes a pass.
-      const double pull = -model.H.row(j).dot(x) - model.g[j];
-      if (pull > 0.0 ? x[j] == model.u_box[j] : x[j] == model.l_box[j]) box_multipliers[j] = pull;
-    }
     if (!warm) leave_idle_limits();
   }
 
@@ -193,11 +192,10 @@ class Instance {
       if (shortfall > 0.0) push += shortfall * work.C_scaled.row(i).transpose();
     }
     for (Index j = 0; j < m; ++j) {
-      const double force = push[j] + results.z[capacity + j];
+      const double lower = model.l_box[j], upper = model.u_box[j];
       double& x = results.x[j];
-      if (force < 0.0 ? x != model.u_box[j] : force == 0.0 || x != model.l_box[j]) continue;
-      x = std::clamp(x + std::copysign(TOLERANCE, force), model.l_box[j], model.u_box[j]);
-      results.z[capacity + j] = 0.0;
+      if (push[j] < 0.0 && x == upper) x = std::max(upper - TOLERANCE, lower);
+      if (push[j] > 0.0 && x == lower) x = std::min(lower + TOLERANCE, upper);
     }
   }
 
@@ -226,7 +224,7 @@ class Instance {
                          : z > 0.0 ? model.u_box[j] - results.x[j]
                                    : results.x[j] - model.l_box[j];
       if (gap <= TOLERANCE) continue;
-      released |= std::abs(z) > TOLERANCE;
+      released |= std::abs(z) > TOLERANCE * least_weight;
       z = 0.0;
     }
     return released;

@@ -7,6 +7,19 @@
 // Eigen takes scratch space above this many bytes from the heap.
 #define EIGEN_STACK_ALLOCATION_LIMIT (1 << 20)
 
+#include <Eigen/Core>
+
+// The library's own version allocates when a large product has a single row. This overload is the
+// closer match, and has to be declared before the library is included.
+namespace proxsuite::linalg::dense::_detail {
+template <typename Sum, typename Left, typename Right>
+void noalias_mul_add_impl(Sum sum, Left left, Right right, double factor) {
+  for (Eigen::Index j = 0; j < sum.cols(); ++j) {
+    for (Eigen::Index k = 0; k < left.cols(); ++k) sum.col(j) += factor * right(k, j) * left.col(k);
+  }
+}
+}  // namespace proxsuite::linalg::dense::_detail
+
 #include <proxsuite/proxqp/dense/preconditioner/ruiz.hpp>
 
 // Turned off, the preconditioner still multiplies and divides by one, dozens of times a solve,
