@@ -12,10 +12,6 @@ import numpy as np
 
 from pbcbf_fast.kernels.codes import Status
 
-ctypedef void (*Controller)(
-    const double* t, const double* x, double* p, double* memory, double* out) noexcept nogil
-ctypedef int64_t (*LimitFunction)(double* work, double* u) noexcept nogil
-
 cdef int64_t LONGEST_SLEEP = 20_000_000  # ns; a slow loop must still notice `stop` at once
 cdef int PLANT_REFINEMENT = 4  # the plant takes finer steps than the filter that it tests
 
@@ -23,21 +19,7 @@ cdef int PLANT_REFINEMENT = 4  # the plant takes finer steps than the filter tha
 cdef class ClosedLoop:
     """One run. Its results are read from the attributes once `simulate` or `pace` returns."""
 
-    cdef Tick tick
-    cdef Controller controller
-    cdef LimitFunction limit
-    cdef double dt
-    cdef int64_t plant_steps, delay, plant_params
-    cdef double[::1] plant, x, memory, nominal, u, lowest, slowest
-    cdef double[:, ::1] under_way
-    cdef int64_t[::1] status_counts
-    cdef volatile int stopping
-
-    cdef readonly int64_t ticks, deadline_misses, skipped, slowest_tick
-    cdef readonly Histogram step_times, lateness
-    cdef readonly object lowest_h, statuses, slowest_inputs
-
-    def __init__(self, flt, uintptr_t controller, start, memory):
+    def __init__(self, flt, uintptr_t controller, start, memory, undeclared_delay=0):
         program = flt._program
         self.tick = flt
         self.controller = <Controller> controller
@@ -46,7 +28,7 @@ cdef class ClosedLoop:
         self.plant = program.work.copy()  # so that the plant's steps are not counted as the filter's
         self.plant_params = program.spans["params"].start
         self.plant_steps = PLANT_REFINEMENT * int(program["hold_steps"][0])
-        self.delay = int(program["delay"][0])
+        self.delay = int(program["delay"][0]) + undeclared_delay
         self.x = np.array(start)
         self.memory = np.append(memory, 0.0)  # never empty, so that it has an address
         self.nominal, self.u = program["output"].copy(), program["output"].copy()
@@ -80,13 +62,16 @@ cdef class ClosedLoop:
         self.status_counts[status] += 1
         return status
 
+    cdef void set_plant_params(self) noexcept nogil:
+        memcpy(&self.plant[self.plant_params], self.tick.parameters,
+               self.tick.n_params * sizeof(double))
+
     cdef void fly(self) noexcept nogil:
         """Advance the plant by a tick, under the input that reaches it now."""
         cdef double* sent = &self.under_way[(self.ticks + self.delay) % (self.delay + 1), 0]
         cdef double* arrived = &self.under_way[self.ticks % (self.delay + 1), 0]
         memcpy(sent, &self.u[0], self.tick.n_inputs * sizeof(double))
-        memcpy(&self.plant[self.plant_params], self.tick.parameters,
-               self.tick.n_params * sizeof(double))
+        self.set_plant_params()
         self.tick.advance_function(
             &self.plant[0], self.plant_steps, &self.x[0], arrived, &self.lowest[0])
         self.ticks += 1

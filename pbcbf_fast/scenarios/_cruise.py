@@ -37,6 +37,11 @@ def hold_speed(t: float, x: Array, p: Array) -> tuple[float]:
     return (drag(x[0], p) + p[MASS] * SPEED_GAIN * (DESIRED_SPEED - x[0]),)
 
 
+def forward_speed(x: Array, p: Array) -> float:
+    """The model's brakes would drive a stopped car backward."""
+    return float(x[0])
+
+
 def cruise(**options: Any) -> Scenario:
     """Closing on a slower car, at 100 Hz. ``options`` go to the filter."""
     system = System(dynamics, 2, Box([-MOST_FORCE], [MOST_FORCE]), PARAMS)
@@ -49,4 +54,9 @@ def cruise(**options: Any) -> Scenario:
         name="cruise",
         state_names=("speed", "gap"),
         input_names=("force",),
+        region=([5.0, 0.0], [35.0, 150.0]),
+        valid=forward_speed,
+        valid_range="moving forward",
+        uncertain=(MASS, DRAG_0, DRAG_1, DRAG_2),
+        gusty=(0,),
     )

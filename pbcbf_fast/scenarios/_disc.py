@@ -70,4 +70,6 @@ def disc(**options: Any) -> Scenario:
         name="disc",
         state_names=("x", "y", "vx", "vy"),
         input_names=("ax", "ay"),
+        region=([-3.0, -3.0, -2.0, -2.0], [3.0, 3.0, 2.0, 2.0]),
+        gusty=(2, 3),
     )

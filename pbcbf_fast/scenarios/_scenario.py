@@ -34,6 +34,14 @@ class Scenario:
         name: For titles and file names.
         state_names: For plots and logs.
         input_names: Likewise.
+        region: The lowest and the highest state from which a campaign starts. By default, a box
+            around this scenario's own run.
+        valid: ``(x, p)`` to a number that is positive where the model and the guarantee hold.
+            A campaign's run ends where it is not.
+        valid_range: The same in words, for reports.
+        uncertain: The entries of ``p`` that a campaign's parameter error changes. By default,
+            those that the dynamics depend on and no barrier does.
+        gusty: The states that a campaign's gusts act on. By default, all.
     """
 
     filter: SafetyFilter
@@ -45,6 +53,11 @@ class Scenario:
     name: str = "scenario"
     state_names: Sequence[str] = ()
     input_names: Sequence[str] = ()
+    region: tuple[ArrayLike, ArrayLike] | None = None
+    valid: Callable[..., Any] | None = None
+    valid_range: str = ""
+    uncertain: Sequence[int] | None = None
+    gusty: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.filter, SafetyFilter):
@@ -52,6 +65,10 @@ class Scenario:
         if not isinstance(self.name, str):
             raise InvalidValueError(f"name must be text, not {self.name!r}")
         _values.function("controller", self.controller)
+        if self.valid is not None:
+            _values.function("valid", self.valid)
+        if not isinstance(self.valid_range, str):
+            raise InvalidValueError(f"valid_range must be text, not {self.valid_range!r}")
         system = self.filter.system
         vars(self).update(
             start=_values.vector("start", self.start, system.n_states, finite=True),
@@ -59,6 +76,9 @@ class Scenario:
             memory=_values.vector("memory", self.memory, finite=True),
             state_names=_names("state_names", self.state_names, "x", system.n_states),
             input_names=_names("input_names", self.input_names, "u", system.n_inputs),
+            region=_region(self.region, system.n_states),
+            uncertain=_indices("uncertain", self.uncertain, system.params.size),
+            gusty=_indices("gusty", self.gusty, system.n_states),
         )
 
     def with_options(self, **options: Any) -> "Scenario":
@@ -109,13 +129,16 @@ class Scenario:
 
     def _controller_address(self) -> int:
         """Of ``void controller(const double *t, const double *x, p, memory, out)``."""
+        return load_function(self._controller_role())
+
+    def _controller_role(self) -> Role:
         system, controller = self.filter.system, self.controller
         lengths = {"t": None, "x": system.n_states, "p": system.params.size}
         lengths["memory"] = np.size(self.memory)
         role = Role.of("the controller", controller, lengths, system.n_inputs, ("p", "memory"))
         function = role.function
         required = function.code.co_argcount - len(function.defaults)
-        return load_function(dataclasses.replace(role, omits_last=required < len(lengths)))
+        return dataclasses.replace(role, omits_last=required < len(lengths))
 
     def _closed_loop(self) -> tuple[SafetyFilter, ClosedLoop]:
         flt = copy.copy(self.filter)
@@ -127,6 +150,25 @@ class Scenario:
 def tick_length(rate: float) -> float:
     """The tick, in seconds, of a rate in hertz."""
     return 1.0 / _values.number("rate", rate, 1 / _bounds.LONGEST_TICK, 1 / _bounds.SHORTEST_TICK)
+
+
+def _region(given: Any, states: int) -> tuple[ArrayLike, ArrayLike] | None:
+    if given is None:
+        return None
+    box = _values.array("region", given)
+    if box.shape != (2, states) or not np.isfinite(box).all() or (box[0] > box[1]).any():
+        raise InvalidValueError(
+            f"region must be (lowest, highest), each of {states} finite states, not {box.tolist()}"
+        )
+    return box[0], box[1]
+
+
+def _indices(option: str, given: Any, count: int) -> tuple[int, ...] | None:
+    if given is None:
+        return None
+    if not isinstance(given, list | tuple | range | np.ndarray):
+        raise InvalidValueError(f"{option} must be a list of indices, not {given!r}")
+    return tuple(_values.whole(f"an index in {option}", k, 0, count - 1) for k in given)
 
 
 def _names(option: str, given: Sequence[str], letter: str, count: int) -> tuple[str, ...]:

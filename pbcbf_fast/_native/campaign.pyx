@@ -1,0 +1,276 @@
+# cython: language_level=3, auto_pickle=False, boundscheck=False, wraparound=False
+# cython: initializedcheck=False, cdivision=True
+"""A campaign's runs, flown without the GIL. Each depends only on the seed and its index."""
+
+from libc.math cimport INFINITY, exp, isfinite, isnan, sqrt
+from libc.stdint cimport int64_t, uint64_t, uintptr_t
+from libc.string cimport memcpy
+
+from pbcbf_fast._native.chance cimport Stream, coin, normal, stream_for, uniform
+from pbcbf_fast._native.closed_loop cimport ClosedLoop
+from pbcbf_fast._native.commands cimport Commands
+from pbcbf_fast._native.tick cimport reset_tick, run_tick
+
+import numpy as np
+
+from pbcbf_fast.kernels.codes import Status
+
+ctypedef void (*Validity)(const double* x, const double* p, double* out) noexcept nogil
+
+cpdef enum Ending:
+    STOPPED, FINISHED, LEFT_RANGE, NOT_FINITE, NO_START
+
+cpdef enum Limits:
+    MOST_DRAWS = 20000
+
+cdef enum:  # each has a stream of its own, so that turning one on leaves the others as they were
+    STARTS, COMMANDS, PARAMETERS, GUSTS, NOISE
+
+cdef double GUST_SECONDS = 1.0  # correlation time
+cdef int LAST_CERTIFIED = Status.BACKUP
+
+
+cdef packed struct Outcome:
+    int64_t ending, kind, ticks, draws
+    int64_t warned_at, crossed_at, lowest_at  # ticks, or -1 for never
+
+
+FIELDS = ("ending", "kind", "ticks", "draws", "warned_at", "crossed_at", "lowest_at")
+
+
+cdef class Runner(ClosedLoop):
+    """Flies runs one after another on ``flt``, which nothing else may use."""
+
+    cdef Commands commands
+    cdef Validity valid
+    cdef uint64_t seed
+    cdef int64_t length
+    cdef double tolerance, parameter_error, gust_decay
+    cdef bint gusty
+    cdef Stream gust_stream, noise_stream
+    cdef double[::1] low, high, neutral, margin, first_params, first_memory
+    cdef double[::1] factors, gust_size, gust, noise_size, measured, rate, h
+    cdef int64_t[::1] uncertain
+    cdef public int64_t replayed
+
+    def __init__(self, flt, uintptr_t controller, uintptr_t valid, plan):
+        flt.reset()
+        super().__init__(flt, controller, plan.region[0], plan.memory, plan.undeclared_delay)
+        self.commands = Commands(flt, *plan.command_range, plan.ticks * flt.dt)
+        self.valid = <Validity> valid
+        self.seed, self.length, self.tolerance = plan.seed, plan.ticks, plan.tolerance
+        self.low, self.high = np.array(plan.region)
+        self.neutral, self.margin = flt._program["output"].copy(), flt._program["margin"]
+        self.first_params, self.first_memory = np.append(flt.params, 0.0), self.memory.copy()
+        self.parameter_error, self.factors = plan.parameter_error, np.ones(self.tick.n_params)
+        self.uncertain = np.array(plan.uncertain, dtype=np.int64)
+        self.gust_size, self.noise_size = np.array([plan.gust, plan.noise])
+        self.gusty, self.gust_decay = np.any(plan.gust), exp(-self.dt / GUST_SECONDS)
+        self.gust, self.measured, self.rate = np.zeros((3, self.tick.n_states))
+        self.h = np.zeros(self.tick.n_barriers)
+
+    cdef void rewind(self) noexcept nogil:
+        """Undo everything that a run changes, but for the state."""
+        cdef Py_ssize_t row
+        memcpy(self.tick.parameters, &self.first_params[0], self.tick.n_params * sizeof(double))
+        memcpy(&self.memory[0], &self.first_memory[0], self.memory.shape[0] * sizeof(double))
+        reset_tick(self.tick, &self.neutral[0])
+        for row in range(self.delay + 1):
+            memcpy(&self.under_way[row, 0], &self.neutral[0], self.tick.n_inputs * sizeof(double))
+        self.ticks = 0
+        self.gust[:] = 0.0
+        self.lowest[:] = INFINITY
+        self.status_counts[:] = 0
+
+    cdef double validity(self) noexcept nogil:
+        cdef double value = 1.0
+        if self.valid != NULL:
+            self.valid(&self.x[0], self.tick.parameters, &value)
+        return value
+
+    cdef bint qualifies(self) noexcept nogil:
+        """Whether the filter's first tick finds h_P at or above each margin."""
+        cdef double time = 0.0
+        cdef Py_ssize_t k
+        self.rewind()
+        # The controller may set parameters that the barriers read.
+        self.controller(&time, &self.x[0], self.tick.parameters, &self.memory[0], &self.nominal[0])
+        if not self.validity() > 0.0:
+            return False
+        run_tick(self.tick, &self.x[0], &self.neutral[0], &self.u[0])
+        for k in range(self.tick.n_barriers):
+            if not self.tick.last_h_p[k] >= self.margin[k]:
+                return False
+        return True
+
+    cdef int64_t draw_start(self, int64_t index) noexcept nogil:
+        """Returns how many draws it took, or 0 if none qualified."""
+        cdef Stream stream = stream_for(self.seed, index, STARTS)
+        cdef int64_t draws = 0
+        cdef Py_ssize_t i
+        while draws < MOST_DRAWS and not self.stopping:
+            draws += 1
+            for i in range(self.tick.n_states):
+                self.x[i] = uniform(&stream, self.low[i], self.high[i])
+            if self.qualifies():
+                return draws
+        return 0
+
+    cdef void draw_parameters(self, int64_t index) noexcept nogil:
+        """Half of the runs take a corner of the error's box, where the worst case usually is."""
+        cdef Stream stream = stream_for(self.seed, index, PARAMETERS)
+        cdef bint corner = coin(&stream)
+        cdef double share
+        cdef Py_ssize_t entry
+        for entry in range(self.uncertain.shape[0]):
+            share = uniform(&stream, -1.0, 1.0)
+            if corner:
+                share = 1.0 if share > 0.0 else -1.0
+            self.factors[self.uncertain[entry]] = 1.0 + self.parameter_error * share
+
+    cdef void set_plant_params(self) noexcept nogil:
+        cdef Py_ssize_t entry
+        for entry in range(self.tick.n_params):
+            self.plant[self.plant_params + entry] = self.tick.parameters[entry] * self.factors[entry]
+
+    cdef void blow(self) noexcept nogil:
+        """Each gust is a Gauss-Markov process, whose changes are added to its state."""
+        cdef double change, spread = sqrt(1.0 - self.gust_decay * self.gust_decay)
+        cdef Py_ssize_t i
+        for i in range(self.tick.n_states):
+            if self.gust_size[i] > 0.0:
+                change = (self.gust_decay - 1.0) * self.gust[i]
+                change += spread * self.gust_size[i] * normal(&self.gust_stream)
+                self.gust[i] += change
+                self.x[i] += change
+
+    cdef void look(self) noexcept nogil:
+        """Put the plant's own barriers in `h`, and count them toward the lowest."""
+        cdef Py_ssize_t k
+        self.set_plant_params()
+        self.tick.evaluate_function(
+            &self.plant[0], &self.x[0], &self.u[0], &self.rate[0], &self.h[0])
+        for k in range(self.tick.n_barriers):
+            if self.h[k] < self.lowest[k] or isnan(self.h[k]):
+                self.lowest[k] = self.h[k]
+
+    cdef int decide(self) noexcept nogil:
+        """Measure, command and filter. Returns the status."""
+        cdef double time = self.ticks * self.dt
+        cdef double* seen = &self.measured[0]
+        cdef Py_ssize_t i
+        for i in range(self.tick.n_states):
+            seen[i] = self.x[i]
+            if self.noise_size[i] > 0.0:
+                seen[i] += self.noise_size[i] * normal(&self.noise_stream)
+        # The controller runs even when it is overruled, as it may drive the parameters.
+        self.controller(&time, seen, self.tick.parameters, &self.memory[0], &self.nominal[0])
+        self.commands.command(time, seen, &self.nominal[0])
+        return run_tick(self.tick, seen, &self.nominal[0], &self.u[0])
+
+    cdef void write_row(self, double* row, int status) noexcept nogil:
+        cdef Py_ssize_t n = self.tick.n_states, m = self.tick.n_inputs, k = self.tick.n_barriers
+        memcpy(row, &self.x[0], n * sizeof(double))
+        memcpy(row + n, &self.nominal[0], m * sizeof(double))
+        memcpy(row + n + m, &self.u[0], m * sizeof(double))
+        self.set_plant_params()
+        self.tick.evaluate_function(&self.plant[0], row, &self.u[0], &self.rate[0], row + n + 2 * m)
+        memcpy(row + n + 2 * m + k, self.tick.last_h_p, k * sizeof(double))
+        row[n + 2 * m + 2 * k] = status
+
+    cdef double least_h(self) noexcept nogil:
+        """The lowest of any barrier so far, or -inf if the plant is not finite."""
+        cdef double least = INFINITY
+        cdef Py_ssize_t i
+        for i in range(self.tick.n_states):
+            if not isfinite(self.x[i]):
+                return -INFINITY
+        for i in range(self.tick.n_barriers):
+            if isnan(self.lowest[i]):
+                return -INFINITY
+            least = min(least, self.lowest[i])
+        return least
+
+    cdef int fly_run(self, int64_t index, Outcome* outcome, double* log, int width) noexcept nogil:
+        """Fly from the present state, and return the `Ending`."""
+        cdef double least, validity, record = INFINITY
+        cdef int status
+        self.rewind()
+        self.draw_parameters(index)
+        self.commands.begin(stream_for(self.seed, index, COMMANDS))
+        self.gust_stream = stream_for(self.seed, index, GUSTS)
+        self.noise_stream = stream_for(self.seed, index, NOISE)
+        outcome.kind = self.commands.kind
+        outcome.warned_at = outcome.crossed_at = outcome.lowest_at = -1
+        while self.ticks < self.length:
+            if self.stopping:
+                return STOPPED
+            status = self.decide()
+            self.status_counts[status] += 1
+            if status > LAST_CERTIFIED and outcome.warned_at < 0:
+                outcome.warned_at = self.ticks
+            if log != NULL:
+                self.write_row(log + self.ticks * width, status)
+            self.look()
+            self.fly()
+            if self.gusty:
+                self.blow()
+                self.look()
+            outcome.ticks = self.ticks
+            validity = self.validity()
+            least = -INFINITY if isnan(validity) else self.least_h()
+            if least < record:
+                record, outcome.lowest_at = least, self.ticks - 1
+            if least < -self.tolerance and outcome.crossed_at < 0:
+                outcome.crossed_at = self.ticks - 1
+            if least == -INFINITY:
+                return NOT_FINITE
+            if validity <= 0.0:
+                return LEFT_RANGE
+        return FINISHED
+
+    def fly_runs(self, const int64_t[::1] indices, given_starts=None):
+        """Returns arrays by name, with a row for each run that was not cut short by `stop`."""
+        cdef Py_ssize_t n = self.tick.n_states, k = self.tick.n_barriers, count = indices.shape[0]
+        cdef Py_ssize_t row
+        cdef bint drawing = given_starts is None
+        arrays = {
+            "index": np.array(indices),
+            "start": np.zeros((count, n)) if drawing else np.array(given_starts),
+            "start_h_p": np.zeros((count, k)),
+            "lowest_h": np.zeros((count, k)),
+            "statuses": np.zeros((count, self.status_counts.shape[0]), dtype=np.int64),
+        }
+        facts = np.zeros(count, dtype=[(name, np.int64) for name in FIELDS])
+        cdef Outcome[::1] outcomes = facts
+        cdef double[:, ::1] starts = arrays["start"], start_h_p = arrays["start_h_p"]
+        cdef double[:, ::1] lowest = arrays["lowest_h"]
+        cdef int64_t[:, ::1] statuses = arrays["statuses"]
+        with nogil:
+            for row in range(count):
+                if drawing:
+                    outcomes[row].draws = self.draw_start(indices[row])
+                    if outcomes[row].draws == 0:
+                        outcomes[row].ending = STOPPED if self.stopping else NO_START
+                        break
+                    memcpy(&starts[row, 0], &self.x[0], n * sizeof(double))
+                else:
+                    memcpy(&self.x[0], &starts[row, 0], n * sizeof(double))
+                    self.qualifies()
+                memcpy(&start_h_p[row, 0], self.tick.last_h_p, k * sizeof(double))
+                outcomes[row].ending = self.fly_run(indices[row], &outcomes[row], NULL, 0)
+                memcpy(&lowest[row, 0], &self.lowest[0], k * sizeof(double))
+                memcpy(&statuses[row, 0], &self.status_counts[0],
+                       statuses.shape[1] * sizeof(int64_t))
+        arrays |= {name: facts[name] for name in FIELDS}
+        return {name: rows[facts["ending"] != STOPPED] for name, rows in arrays.items()}
+
+    def simulate(self, double[:, ::1] log, bint filtered):
+        """Log run number `replayed`, which must last as many ticks as ``log`` has rows."""
+        cdef Outcome outcome
+        cdef int64_t length = self.length
+        with nogil:
+            self.length = log.shape[0]
+            self.draw_start(self.replayed)
+            self.fly_run(self.replayed, &outcome, &log[0, 0], log.shape[1])
+            self.length = length

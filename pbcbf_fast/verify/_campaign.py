@@ -1,0 +1,191 @@
+"""A campaign: hostile runs of one scenario, each a function of the seed and its index alone."""
+
+import copy
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pbcbf_fast import Status, _bounds, _values
+from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._native.campaign import Ending
+from pbcbf_fast._native.commands import KINDS
+from pbcbf_fast._options import barrier_name
+from pbcbf_fast._timing import count_statuses
+from pbcbf_fast._values import Array
+from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.scenarios import Run, Scenario
+from pbcbf_fast.scenarios._run import Names, simulate
+from pbcbf_fast.verify import _cluster, _defaults, _studies
+from pbcbf_fast.verify._confidence import upper_bound
+from pbcbf_fast.verify._plan import Flown, Plan, least_h
+from pbcbf_fast.verify._report import Report
+from pbcbf_fast.verify._tally import CLOSENESS, Tally
+from pbcbf_fast.verify._workers import Threads, fly_all
+
+MOST_RUNS = 10**12
+MOST_THREADS = 1024
+
+
+class Campaign:
+    """Random starts and hostile commands, flown against a plant that may differ from the model.
+
+    Args:
+        scenario: The filter, and the region that the starts come from.
+        seed: With a run's index, it decides everything about that run.
+        seconds: The length of a run. By default, the scenario's own.
+        tolerance: How far h may fall under zero before that is a violation.
+        parameter_error: The plant's uncertain parameters are off by up to this share, such as 0.2.
+        gust: The standard deviation of a disturbance with a correlation time of 1 s, in the states'
+            units: one number for all of the scenario's ``gusty`` states, or one for each state.
+        noise: That of white noise on the measured state: one number, or one for each state.
+        undeclared_delay: Ticks of delay that the plant has beyond the filter's ``delay``.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        seed: int = 0,
+        seconds: float | None = None,
+        tolerance: float = 1e-6,
+        parameter_error: float = 0.0,
+        gust: ArrayLike = 0.0,
+        noise: ArrayLike = 0.0,
+        undeclared_delay: int = 0,
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InvalidValueError(f"scenario must be a Scenario, not {scenario!r}")
+        flt = copy.copy(scenario.filter)
+        n, lengths = flt.system.n_states, {"x": flt.system.n_states, "p": flt.params.size}
+        error = _values.number("parameter_error", parameter_error, 0.0, 1.0)
+        region, inputs = _defaults.region(scenario), _defaults.command_range(scenario)
+        self._plan = Plan(
+            filter=flt,
+            controller=scenario._controller_role(),
+            memory=np.asarray(scenario.memory),
+            valid=scenario.valid and Role.of("the valid range", scenario.valid, {**lengths}, 1),
+            region=region,
+            command_range=inputs,
+            seed=_values.whole("seed", seed, 0, 2**64 - 1),
+            ticks=scenario._ticks(seconds),
+            tolerance=_values.number("tolerance", tolerance, 0.0),
+            parameter_error=error,
+            uncertain=_defaults.uncertain(scenario, region, inputs) if error else (),
+            gust=_per_state("gust", gust, n, scenario.gusty),
+            noise=_per_state("noise", noise, n, None),
+            undeclared_delay=_values.whole(
+                "undeclared_delay", undeclared_delay, 0, _bounds.DELAY_TICKS
+            ),
+        )
+        barriers = tuple(barrier_name(flt.barriers, k) for k in range(len(flt.barriers)))
+        self._names = Names(
+            scenario.name, tuple(scenario.state_names), tuple(scenario.input_names), barriers
+        )
+        self._plan.runner()  # compile now, so that a mistake shows here and not on a worker
+
+    def run(
+        self,
+        runs: int = 1000,
+        *,
+        workers: int | None = None,
+        client: Any = None,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> Report:
+        """Fly runs 0 to ``runs - 1``. Ctrl-C ends the campaign, which reports what is done.
+
+        Args:
+            runs: How many.
+            workers: Threads on this machine. By default, one for each core.
+            client: A Dask client, whose workers then fly the runs instead.
+            progress: Called now and then with the runs done and the violations so far.
+        """
+        plan, runs = self._plan, _values.whole("runs", runs, 1, MOST_RUNS)
+        if client is None:
+            count = len(os.sched_getaffinity(0)) if workers is None else workers
+            threads = Threads(plan, _values.whole("workers", count, 1, MOST_THREADS))
+            return self._report(*fly_all(plan, runs, threads, progress))
+        if workers is not None:
+            raise InvalidValueError("give workers or a cluster, not both: a cluster has its own")
+        with _cluster.explaining_failures():
+            flown = fly_all(plan, runs, _cluster.Cluster(plan, client), progress)
+        return self._report(*flown)
+
+    def summarise(self, index: int) -> dict[str, Any]:
+        """Fly one run, and return its start, command, lowest h, ending and statuses."""
+        return self._summary(self._fly(index))
+
+    def replay(self, index: int) -> Run:
+        """Fly one run, and keep every tick. ``x`` and ``h`` are the plant's, free of noise."""
+        ticks, flt = int(self._fly(index)["ticks"][0]), copy.copy(self._plan.filter)
+        runner = self._plan.runner(flt)
+        runner.replayed = index
+        return simulate(flt, runner, ticks, True, self._names)
+
+    def _fly(self, index: int) -> Flown:
+        return self._plan.fly(np.array([_values.whole("index", index, 0, MOST_RUNS)]))
+
+    def _summary(self, flown: Flown) -> dict[str, Any]:
+        run = {name: rows[0].tolist() for name, rows in flown.items()}
+        dt = self._plan.filter.dt
+        return {
+            "index": run["index"],
+            "violation": run["crossed_at"] >= 0,
+            "lowest_h": float(least_h(flown)[0]),
+            "barrier": self._names.barriers[int(np.argmin(run["lowest_h"]))],
+            "command": KINDS[run["kind"]],
+            "start": run["start"],
+            "ending": Ending(run["ending"]).name.lower().replace("_", " "),
+            "seconds": run["ticks"] * dt,
+            **{
+                f"{event}_s": run[event] * dt if run[event] >= 0 else None
+                for event in ("lowest_at", "crossed_at", "warned_at")
+            },
+            "statuses": count_statuses(run["statuses"]),
+        }
+
+    def _report(self, tally: Tally, interrupted: bool) -> Report:
+        counts, worst, half_step, margin = tally.counts, None, None, None
+        try:
+            for _, index in tally.worst:
+                flown = self._fly(index)
+                worst = self._summary(flown)
+                if not interrupted:
+                    margin = _studies.covering_margin(self._plan, flown)
+                    half_step = _studies.halve_step(self._plan, counts["runs"], index)
+        except KeyboardInterrupt:
+            interrupted = True
+        return Report(
+            runs=counts["runs"],
+            violations=counts["violations"],
+            upper_bound=upper_bound(counts["violations"], counts["runs"]),
+            unwarned=counts["unwarned"],
+            not_finite=counts["not_finite"],
+            uncertified_runs=counts["uncertified"],
+            first_uncertified=min(tally.first_uncertified, default=None),
+            left_range=counts["left_range"],
+            draws=counts["draws"],
+            statuses={s.name: tally.statuses[s.name] for s in Status if tally.statuses[s.name]},
+            within={distance: tally.within[distance] for distance in CLOSENESS},
+            worst=worst,
+            half_step=half_step,
+            covering_margin=margin,
+            interrupted=interrupted,
+        )
+
+
+def _per_state(name: str, given: ArrayLike, states: int, chosen: Sequence[int] | None) -> Array:
+    values = _values.vector(name, given, finite=True)
+    if values.size not in (1, states) or (values < 0.0).any():
+        raise InvalidValueError(
+            f"{name} must be one number or {states}, none negative, not {values.tolist()}"
+        )
+    if values.size == states:
+        return values
+    spread = np.zeros(states)
+    spread[list(range(states) if chosen is None else chosen)] = values[0]
+    if values[0] > 0.0 and not spread.any():
+        raise InvalidValueError(f"the scenario has no gusty state, so give {states} {name} values")
+    return spread
