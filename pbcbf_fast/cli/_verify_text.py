@@ -26,8 +26,7 @@ def describe_run(run: dict[str, Any]) -> list[str]:
         if run[key] is not None
     ]
     return [
-        f"run {run['index']}: lowest h {run['lowest_h']:.3g} on {run['barrier']}"
-        f" at {run['lowest_at_s']:g} s",
+        "run {index}: lowest h {lowest_h:.3g} on {barrier} at {lowest_at_s:g} s".format(**run),
         f"  command: {run['command']}; start: {_numbers(run['start'])}",
         "  " + "; ".join([*events, f"{run['ending']} at {run['seconds']:g} s"]),
     ]
@@ -49,8 +48,8 @@ def _verdict(report: Report, replay: Callable[[int], str]) -> list[str]:
     if report.first_uncertified is not None:
         ticks = sum(n for name, n in report.statuses.items() if not Status[name].certified)
         lines += [
-            f"WARNING: {ticks:,} ticks were not certified, and {report.uncertified_runs:,} runs had "
-            "such ticks without a violation. The first:",
+            f"WARNING: {ticks:,} ticks were not certified",
+            f"  runs with such ticks but no violation: {report.uncertified_runs:,}; the first:",
             f"  {replay(report.first_uncertified)}",
         ]
     return lines
@@ -87,14 +86,14 @@ def describe(report: Report, setup: dict[str, Any], replay: Callable[[int], str]
     ]
     low, high = map(_numbers, setup["region"])
     lines = [
-        f"{setup['name']}: {setup['method']}, {setup['rate_hz']:g} Hz, runs of "
-        f"{setup['seconds']:g} s, seed {setup['seed']}, tolerance {setup['tolerance']:g}",
+        "{name}: {method}, {rate_hz:g} Hz".format(**setup),
+        "runs of {seconds:g} s, seed {seed}, tolerance {tolerance:g}".format(**setup),
         f"plant: {', '.join(errors) or 'the exact model'}",
         f"starts: {low} to {high}; {report.runs:,} of {report.draws:,} draws qualified",
     ]
     if setup["valid_range"] is not None:
         lines.append(
-            f"range: {setup['valid_range']}; {report.left_range:,} runs ended on leaving it"
+            f"range: {setup['valid_range']}; runs ended on leaving it: {report.left_range:,}"
         )
     lines += ["", *_verdict(report, replay), ""]
     if report.worst is not None:

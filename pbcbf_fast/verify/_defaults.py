@@ -56,7 +56,10 @@ def uncertain(scenario: Scenario, states: Array, inputs: Array) -> tuple[int, ..
 
 def _probe(scenario: Scenario, states: Array, inputs: Array) -> list[int]:
     program, rng = copy.copy(scenario.filter)._program, np.random.default_rng(0)
-    points = [(rng.uniform(*states), rng.uniform(*inputs)) for _ in range(PROBES)]
+    points = [
+        [low + (high - low) * rng.random(low.size) for low, high in (states, inputs)]
+        for _ in range(PROBES)
+    ]
 
     def sample() -> list[bytes]:
         values = [program.evaluate(x, u) for x, u in points]
