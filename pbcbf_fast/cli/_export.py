@@ -32,7 +32,7 @@ def execute(arguments: argparse.Namespace) -> Result:
     done = export(scenario, arguments.out, arguments.target, name, ticks=arguments.ticks)
     lines = [
         f"exported {name} for {done.target} to {done.folder}: {', '.join(done.files)}",
-        f"code {done.code_bytes:,} bytes, workspace {done.workspace_bytes:,} bytes, "
+        f"code {done.code_bytes:,} bytes, workspace {done.workspace_bytes:,} bytes",
         f"at most {done.max_rk4_steps:,} RK4 steps in a tick",
         f"test vectors: {tally(done.statuses)}",
         f"replay them with: make -C {shlex.quote(str(done.folder))} check",

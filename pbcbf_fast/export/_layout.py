@@ -17,9 +17,10 @@ _LAID_OUT = re.compile(
 )
 _POINTER_TABLE = re.compile(r"(?m)^(@.* constant) \[(\d+) x ptr\] \[(ptr .*)\](, align \d+)?$")
 _ENTRY = re.compile(r"ptr (?:getelementptr [^()]*\([^()]*\)|[^,]+)")
+# Any other aggregate with a pointer in it. Numba's records of exceptions are never read.
 _WHOLE_AGGREGATE = re.compile(
-    r"(?m)^(?:@.* (?:constant|global)|%.* = type|.*= load|\s*store) [\[{<][^%@\n]*?[x,{] ptr[\]>, ]"
-    r"(?![%@])"
+    r"(?m)^(?:@(?!\.const\.pickle).* (?:constant|global)|%.* = type|.*= load|\s*store) "
+    r"(?=[\[{<])[^%@\"\n]*?[x,{] ptr[\]>, ](?![%@]|getelementptr)"
 )
 
 

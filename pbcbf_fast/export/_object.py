@@ -9,6 +9,7 @@ from llvmlite import binding
 from pbcbf_fast._compiler import link
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast.errors import ModelError
+from pbcbf_fast.export._conversions import convert_as_x86
 from pbcbf_fast.export._layout import keep_64_bit_layout
 from pbcbf_fast.export._targets import TARGETS, Target
 
@@ -52,6 +53,8 @@ def compile_object(model: Model, target: Target) -> bytes:
         text = str(link.link_model(model, ["pbcbf_step", "pbcbf_reset"], linked_for))
         if target.bare_metal:
             text = keep_64_bit_layout(text)
+        if target.tool_prefix and TARGETS["host"].cpu == "x86-64":
+            text = convert_as_x86(text, small=target.bare_metal)
         module = binding.parse_assembly(_use_libm(text) + _ENTRIES, binding.create_context())
         _check_calls(module, target)
         machine = processor.machine()
@@ -91,6 +94,7 @@ def _seal(module: Any, machine: Any, small: bool) -> None:
                 function.linkage = "internal"
     module.verify()
     passes = binding.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
     passes.add_ipsccp_pass()
     passes.add_dead_arg_elimination_pass()
     passes.add_instruction_combine_pass()
