@@ -13,13 +13,18 @@ from .vectors import copy, take_lane
 SWITCH_SHARE = 0.03
 
 
+@inlined
+def is_bang_bang(work: Workspace, barrier: int) -> bool:
+    """Whether the law is known to be constant between switches, so one look a step will do."""
+    return size.automatic != 0 and not size.ball and work.law[barrier] == AUTOMATIC_LAW
+
+
 @called
 def _derived_law(work: Workspace, barrier: int, lanes: int, x: Pointer, u: Pointer) -> None:
     state, found = stack(size.states), stack(size.inputs)
     automatic = work.law[barrier] == AUTOMATIC_LAW
     for lane in range(lanes):
-        # Bang-bang inputs are the same in neighbouring lanes.
-        if lane == 0 or size.ball or not automatic:
+        if lane == 0 or not is_bang_bang(work, barrier):
             take_lane(size.states, lanes, x + lane, state)
             if size.automatic and automatic:
                 automatic_law(work, barrier, state, found)

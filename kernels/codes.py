@@ -42,5 +42,13 @@ HOLD_LAST, PASS_NOMINAL, SEND_FIXED = range(3)
 # How a QP ended.
 SOLVED, INFEASIBLE, CAPPED = range(3)
 
+# The rows aim above the boundary by a cushion, and the guard insists on half of it. That absorbs
+# integration error, which grows with the predicted fall, and vanishes with it at the boundary.
+CUSHION = 1e-7
+CUSHION_PER_FALL = 1e-3
+# The rows keep more in hand where barriers with different backups can hinder each other's stops,
+# and behind an actuator, where h_P bends within a tick and would set off the guard again and again.
+WIDE_RESERVE = 0.1
+
 # The highest relative degree for which a backup law is derived.
 HIGHEST_ORDER = 4

@@ -8,8 +8,8 @@ from .model import height
 from .primitives import called, inlined, size, stack
 from .vectors import lesser, take_lane
 
-SEARCH_STEPS = 16
-GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+SEARCH_STEPS = 6
+TANGENT_SHARE = 1e-6
 
 
 @inlined
@@ -23,20 +23,23 @@ def _height_at(
 
 @called
 def _search(
-    work: Workspace, barrier: int, lanes: int, segment: Pointer, span: float
+    work: Workspace, barrier: int, lanes: int, segment: Pointer, span: float, ends: Pointer
 ) -> tuple[float, float]:
-    """Golden-section search, for an h with a corner."""
-    near, far, best, lowest = 0.0, 1.0, 1.0 - GOLDEN, math.inf
-    share = best
+    """Find a corner of h where the tangents from either side of it meet.
+
+    ``ends`` holds the share, h and slope at a falling point, then at a rising one.
+    """
+    lowest, best = math.inf, 1.0
     for _ in range(SEARCH_STEPS):
+        width = ends[3] - ends[0]
+        meeting = (ends[4] - ends[1] - ends[5] * width) / (ends[2] - ends[5])
+        share = ends[0] + (meeting if 0.0 < meeting < width else 0.5 * width)
         value = _height_at(work, barrier, lanes, segment, span, share)
+        beyond = _height_at(work, barrier, lanes, segment, span, share + TANGENT_SHARE)
+        side = ends + (0 if beyond < value else 3)
+        side[0], side[1], side[2] = share, value, (beyond - value) / TANGENT_SHARE
         if value < lowest:
-            share, best, lowest = best, share, value
-        if share < best:
-            near = share
-        elif share > best:
-            far = share
-        share = near + far - best
+            lowest, best = value, share
     return lowest, best
 
 
@@ -55,7 +58,7 @@ def lowest_in_step(
 
     Returns it, the share of the step at which it occurs, and whether the search was spent.
     """
-    state = stack(size.states)
+    state, ends = stack(size.states), stack(6)
     take_lane(size.states, lanes, segment, state)
     start = height(work, barrier, state)
     take_lane(size.states, lanes, segment + 2 * size.states * lanes, state)
@@ -74,10 +77,11 @@ def lowest_in_step(
     value = _height_at(work, barrier, lanes, segment, span, share)
 
     misfit = abs(start + share * (first + share * (second + share * third)) - value)
-    smooth = misfit <= 2e-3 * (abs(first) + abs(last)) + 1e-10 * (1.0 + abs(value))
+    smooth = misfit <= 1e-4 * (abs(first) + abs(last)) + 1e-9 * (1.0 + abs(value))
     search = may_search and (work.exhaust != 0 or not smooth)
     if search:
-        found, place = _search(work, barrier, lanes, segment, span)
+        ends[0], ends[1], ends[2], ends[3], ends[4], ends[5] = 0.0, start, first, 1.0, end, last
+        found, place = _search(work, barrier, lanes, segment, span, ends)
         if found < value:
             value, share = found, place
     return lesser(value, end), share if value < end else 1.0, search

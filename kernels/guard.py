@@ -14,13 +14,14 @@ from .limits import clip
 from .model import height
 from .predict import LOCATED_SWITCHES, predict
 from .primitives import called, inlined, size, stack
-from .rows import backup_value, guard_level, highest_value
-from .secants import to_input
+from .guarded_row import guard_level
+from .secants import backup_value, highest_value, to_input, to_variable
 from .vectors import add_scaled, copy, dot, fill, lesser
 
 LOST = -1e-9  # h_P below this is negative beyond rounding
 REFUGES = 3
-SEARCH_TRIALS = 6
+SEARCH_TRIALS = 5
+LEAST_CORRECTION = 2.0**-10  # as a share of the way to an input that passes
 TRIAL_OVERHEAD = 8  # what a trial costs per barrier besides its RK4 steps, in such steps
 
 
@@ -64,12 +65,13 @@ def _refuge(work: Workspace, x: Pointer, kind: int, first: int, slack: Pointer, 
     """Change a failed input ``u`` into one that may pass. ``first`` is the first to fail."""
     v = stack(size.inputs)
     m = size.inputs
-    if kind == 0:  # each failing barrier's backup, on only the inputs that it depends on
+    if kind == 0:  # each failing barrier's backup, on only the inputs where that helps it
         for barrier in range(size.barriers - 1, -1, -1):
             row = work.rows + barrier * m
             for j in range(m):
-                if slack[barrier] < 0.0 and (row[j] != 0.0 or dot(m, row, row) == 0.0):
-                    u[j] = work.backups[barrier * m + j]
+                backup = work.backups[barrier * m + j]
+                if slack[barrier] < 0.0 and row[j] * (backup - u[j]) > 0.0:
+                    u[j] = backup
     elif kind == 1:  # the backup itself, which is what the guarantee rests on
         copy(m, work.backups + first * m, u)
     else:  # more than their backups give, while the other rows still hold
@@ -91,6 +93,34 @@ def _affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
     longest = work.hold_steps + size.barriers * steps + overhead
     spent = work.rk4_steps - first_step + overhead * (work.guard_trials - first_trial)
     return spent + longest <= work.guard_budget * longest
+
+
+@called
+def _come_back(
+    work: Workspace, x: Pointer, first_step: int, first_trial: int, asked: Pointer, u: Pointer
+) -> None:
+    """Move ``u``, which passes, back toward ``asked``, which fails.
+
+    The correction that is needed is usually tiny, so this bisects its logarithm.
+    """
+    failed, passed, v = stack(size.inputs), stack(size.inputs), stack(size.inputs)
+    trial, slack, served = stack(size.inputs), stack(size.barriers), stack(size.barriers)
+    to_variable(work, x, asked, failed)
+    to_variable(work, x, u, passed)
+    too_little, enough = LEAST_CORRECTION, 1.0
+    for _ in range(SEARCH_TRIALS):
+        if not _affordable(work, first_step, first_trial):
+            break
+        share = math.sqrt(too_little * enough)
+        for j in range(size.inputs):
+            v[j] = failed[j] + share * (passed[j] - failed[j])
+        to_input(work, x, v, trial)
+        clip(work, trial)
+        if _trial(work, x, trial, slack, served)[0] == size.barriers:
+            enough = share
+            copy(size.inputs, trial, u)
+        else:
+            too_little = share
 
 
 @called
@@ -134,23 +164,5 @@ def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
     if kept < everyone:
         return changed, CONFLICT if lost < everyone and served[lost] else status
 
-    # Come back toward the QP's answer, by false position on the slack of the failing barrier.
-    for _ in range(SEARCH_TRIALS):
-        if not _affordable(work, first_step, first_trial):
-            break
-        short, spare = asked_slack[first], kept_slack[first]
-        share = short / (short - spare) if math.isfinite(short) else 0.5
-        if share > 0.97:
-            break
-        for j in range(m):  # leaning to the safe side, since only a pass is of use
-            trial[j] = asked[j] + (0.9 * share + 0.1) * (u[j] - asked[j])
-        clip(work, trial)
-        failing, lost, status = _trial(work, x, trial, slack, served)
-        if failing == everyone:
-            copy(m, trial, u)
-            copy(everyone, slack, kept_slack)
-        else:
-            first = failing
-            copy(m, trial, asked)
-            copy(everyone, slack, asked_slack)
+    _come_back(work, x, first_step, first_trial, asked, u)
     return True, PASSED

@@ -34,7 +34,7 @@ def _hddot(work: Workspace, barrier: int, x: Pointer, point: Pointer) -> float:
     for side in range(-1, 2, 2):
         add_scaled(size.states, x, side * span, rate, moved)
         derivative(work, moved, u, moved_rate)
-        total += side * slope(work, barrier, 1, moved, moved_rate)
+        total += side * slope(work, barrier, 1, moved, moved_rate, DIFFERENCE_SHARE)
     return total / (2.0 * span)
 
 

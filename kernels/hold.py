@@ -3,7 +3,7 @@
 from .dip import lowest_in_step
 from .integrate import hold_step
 from .layout import Pointer, Workspace
-from .model import derivative, slope
+from .model import SHORT_SHARE, derivative, slope
 from .primitives import called, size, stack
 from .vectors import copy, lesser
 
@@ -20,8 +20,8 @@ def hold_tick(work: Workspace, steps: int, x: Pointer, u: Pointer, lowest: Point
         copy(2 * n, segment + 2 * n, segment)
         hold_step(work, 1, span, u, segment)
         for barrier in range(size.barriers):
-            start = slope(work, barrier, 1, segment, segment + n)
-            end = slope(work, barrier, 1, segment + 2 * n, segment + 3 * n)
+            start = slope(work, barrier, 1, segment, segment + n, SHORT_SHARE)
+            end = slope(work, barrier, 1, segment + 2 * n, segment + 3 * n, SHORT_SHARE)
             value, _share, _spent = lowest_in_step(
                 work, barrier, 1, segment, span, start, end, True
             )

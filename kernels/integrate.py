@@ -4,7 +4,7 @@ A *segment* is four arrays end to end: the state and its rate at the start of a 
 at its end.
 """
 
-from .backup import SWITCH_SHARE, backup_lanes
+from .backup import SWITCH_SHARE, backup_lanes, is_bang_bang
 from .layout import Pointer, Workspace
 from .model import dynamics
 from .primitives import called, inlined, size, stack
@@ -32,7 +32,7 @@ def rk4(
     stage_input = stack(size.inputs * size.lanes)
     bend, split = stack(size.inputs), stack(size.inputs)
     count = size.states * lanes
-    follow = size.feedback != 0 and barrier != HELD
+    follow = size.feedback != 0 and barrier != HELD and not is_bang_bang(work, barrier)
     copy(count, rate, total)
     copy(count, rate, stage_rate)
     copy(size.inputs * lanes, u, stage_input)

@@ -66,6 +66,8 @@ class Workspace:
     order: Annotated[Pointer, "barriers"]  # the lowest relative degree
     reaches: Annotated[Pointer, "barriers", "inputs"]  # the input acts at that degree
     opposing: Annotated[Pointer, "barriers"]  # the barrier on the other side, or -1
+    sluggish: Annotated[Pointer, "barriers"]  # an input reaches h through something like a lag
+    reserve: Annotated[Pointer, "barriers"]  # the share of the predicted fall that is kept in hand
 
     # Results of the last tick.
     status: int
@@ -95,6 +97,7 @@ class Workspace:
     anchor: Annotated[Pointer, "inputs"]  # the nominal input within its limits: v = 0
     probe: Annotated[Pointer, "inputs"]  # the other end of each input's secant
     backups: Annotated[Pointer, "barriers", "inputs"]
+    needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
     level: Annotated[Pointer, "barriers"]  # h_P less the margin and the guard's cushion
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon
 

@@ -4,9 +4,11 @@ from .layout import Pointer, Workspace
 from .primitives import called, inlined, linked, size, stack
 from .vectors import add_scaled
 
-# Derivatives are central differences over this share of a prediction step. A step in time has
-# the plant's own scale, whatever the units of its states.
+# Derivatives are central differences over a share of the prediction step. A step in time has the
+# plant's own scale, whatever the units of its states. Those that shape the output take a long one,
+# against rounding; those that locate the stop take a short one, so as not to blur a corner of h.
 DIFFERENCE_SHARE = 1 / 128
+SHORT_SHARE = 1 / 16384
 
 
 @linked
@@ -53,10 +55,12 @@ def height(work: Workspace, barrier: int, x: Pointer) -> float:
 
 
 @inlined
-def slope(work: Workspace, barrier: int, lanes: int, x: Pointer, rate: Pointer) -> float:
+def slope(
+    work: Workspace, barrier: int, lanes: int, x: Pointer, rate: Pointer, share: float
+) -> float:
     """Return hdot in the first lane."""
     before, after = stack(size.states), stack(size.states)
-    span = DIFFERENCE_SHARE * work.prediction_step
+    span = share * work.prediction_step
     for i in range(size.states):
         before[i] = x[i * lanes] - span * rate[i * lanes]
         after[i] = x[i * lanes] + span * rate[i * lanes]

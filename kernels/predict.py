@@ -7,12 +7,12 @@ needs none, because hdot is zero there.
 
 import math
 
-from .backup import SWITCH_SHARE, backup_input, backup_lanes
+from .backup import SWITCH_SHARE, backup_input, backup_lanes, is_bang_bang
 from .codes import PAPER
 from .dip import lowest_in_step
 from .integrate import hold_step, interpolate, rk4
 from .layout import Pointer, Workspace
-from .model import DIFFERENCE_SHARE, derivative, derivative_lanes, dynamics, height, slope
+from .model import SHORT_SHARE, derivative, derivative_lanes, dynamics, height, slope
 from .primitives import called, inlined, size, stack
 from .vectors import all_finite, copy, take_lane
 
@@ -45,7 +45,7 @@ def _coast(
     steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
     for steps in range(limit + 1):
         dynamics(lanes, ahead, next_input, work.params, ahead_rate)
-        start_slope, end_slope = end_slope, slope(work, barrier, lanes, ahead, ahead_rate)
+        start_slope, end_slope = end_slope, slope(work, barrier, lanes, ahead, ahead_rate, SHORT_SHARE)
         turned = not end_slope < 0.0 and (steps > 0 or rising_stops)
         if switched or steps == limit or (turned and not exhaust):
             break
@@ -55,6 +55,9 @@ def _coast(
         switched = rk4(work, barrier, lanes, span, x, first_input, rate, ahead)
         if size.feedback:
             backup_lanes(work, barrier, lanes, ahead, next_input)
+        if is_bang_bang(work, barrier):
+            for j in range(size.inputs):
+                switched |= next_input[j * lanes] != first_input[j * lanes]
     if steps > 0:
         copy(count, x, segment)
         copy(count, rate, segment + count)
@@ -123,7 +126,7 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
                 span *= _cut_at_switch(work, barrier, lanes, u, segment)
                 switches_left -= 1
                 steps_left += 1
-            end_slope = slope(work, barrier, lanes, end, end + count)
+            end_slope = slope(work, barrier, lanes, end, end + count, SHORT_SHARE)
         time += (steps - 1) * step + span
 
         value, share, searched = lowest_in_step(
@@ -139,7 +142,7 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
                 interpolate(lanes, 1, segment, span, share, x)
 
         if end_slope >= 0.0 or exhaust:
-            noise = 1e-9 * end_slope + 1e-15 * abs(value) / (DIFFERENCE_SHARE * step)
+            noise = 1e-9 * end_slope + 1e-15 * abs(value) / (SHORT_SHARE * step)
             # Where the input does not act on hdot, a rise that is slowing can still turn back.
             done = time >= earliest and (direct or end_slope >= start_slope - noise)
             # Past the opposing barrier, that one's backup would have taken over.

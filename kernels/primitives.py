@@ -6,19 +6,19 @@ the model's functions by name. Linking supplies those, and LLVM then specialises
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast, get_args, get_type_hints
+from typing import Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
 
 from llvmlite import binding, ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
+from numba.core.typing.templates import AttributeTemplate, ConcreteTemplate, infer_global
 from numba.extending import (
     infer_getattr,
     intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
-    overload,
     register_model,
     typeof_impl,
 )
@@ -43,8 +43,14 @@ _TYPES = {
 size = Sizes(*[0] * len(Sizes.__annotations__))
 """In a kernel, the sizes of the filter being linked: these zeros are never read."""
 
-compiled: list[tuple[str, Any]] = []
-"""Every kernel so far, with its role: "inlined", "called" or "entry"."""
+
+class Kernel(NamedTuple):
+    name: str
+    role: str  # "inlined", "called" or "entry"
+    result: Any  # Numba's
+
+
+compiled: list[Kernel] = []
 
 
 def _numba_type(hint: Any) -> Any:
@@ -58,17 +64,36 @@ def _signature(function: Callable[..., Any]) -> Any:
     return result(*arguments)
 
 
+def _left_to_the_linker(name: str) -> str:
+    # Numba loads what it compiles and insists on an address, though this copy is never run.
+    binding.add_symbol(name, 1)
+    return name
+
+
+def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
+    """Tell Numba what a call to ``function`` compiles to."""
+    template = type("Call", (ConcreteTemplate,), {"key": function, "cases": [signature]})
+    infer_global(function, types.Function(template))
+    lower_builtin(function, *signature.args)(emit)
+
+
 def _compile(role: str, function: Function) -> Function:
+    signature = _signature(function)
     # Without Numba's runtime, an allocation is a compile error.
-    dispatcher = njit(
-        _signature(function),
-        _nrt=False,
-        error_model="numpy",
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )(function)
-    compiled.append((role, dispatcher))
-    return cast(Function, dispatcher)
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    [result] = njit(signature, error_model="numpy", **options)(function).overloads.values()
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+    compiled.append(Kernel(_left_to_the_linker(name), role, result))
+
+    # Callers refer to it by name. Numba itself would compile it again inside every one of them.
+    def call(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        form = signature.return_type, signature.args
+        kind = context.call_conv.get_function_type(*form)
+        callee = cgutils.get_or_insert_function(builder.module, kind, name)
+        return context.call_conv.call_function(builder, callee, *form, values)[1]
+
+    _define(function, signature, call)
+    return function
 
 
 def inlined(function: Function) -> Function:
@@ -84,12 +109,6 @@ def called(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a kernel that is offered to C as ``pbcbf_<name>``."""
     return _compile("entry", function)
-
-
-def _left_to_the_linker(name: str) -> str:
-    # Numba loads what it compiles and insists on an address, though this copy is never run.
-    binding.add_symbol(name, 1)
-    return name
 
 
 def linked(stub: Function) -> Function:
@@ -151,33 +170,24 @@ def _write_field(context: Any, builder: Any, signature: Any, values: Any, name: 
     builder.store(value, _field(builder, values[0], name))
 
 
-@intrinsic
-def _stack(typing: Any, count: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.alloca(_DOUBLE, values[0])
+def stack(count: int) -> Pointer:
+    """Reserve doubles until the kernel returns.
 
-    return _POINTER(types.int64), emit
-
-
-stack: Callable[[int], Pointer] = _stack
-"""Reserve doubles until the kernel returns. Call it first, with a count made of `size` alone:
-only then can LLVM keep the array in registers."""
+    Call it first, with a count made of `size` alone: only then can LLVM keep them in registers.
+    """
+    raise NotImplementedError
 
 
-@intrinsic
-def _skip(typing: Any, pointer: Any, count: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.gep(values[0], [values[1]], inbounds=True)
-
-    return _POINTER(_POINTER, types.int64), emit
+def _emit_stack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.alloca(_DOUBLE, values[0])
 
 
-@overload(operator.add, jit_options={"_nrt": False}, inline="always")
-def _add_to_pointer(pointer: Any, count: Any) -> Any:
-    def skip(pointer: Any, count: Any) -> Any:
-        return _skip(pointer, count)
+def _emit_skip(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.gep(values[0], [values[1]], inbounds=True)
 
-    return skip if pointer == _POINTER else None
+
+_define(stack, _signature(stack), _emit_stack)
+_define(operator.add, _POINTER(_POINTER, types.int64), _emit_skip)
 
 
 @intrinsic

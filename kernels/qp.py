@@ -6,7 +6,7 @@ from .codes import SOLVED
 from .direct import exhaust_direct, solve_direct, solve_one_row
 from .layout import Pointer, Workspace
 from .primitives import call_solver, called, inlined, size, stack
-from .rows import highest_value
+from .secants import highest_value
 from .vectors import all_finite, clamp, copy, dot
 
 ACCURACY = 1e-7  # of an accepted ProxQP answer, in input ranges

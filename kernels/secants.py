@@ -1,18 +1,25 @@
 """How the QP's variable v relates to the input.
 
 v is the change from the anchor (the nominal input within its limits), divided by each input's
-range. Each constraint row is a secant from the anchor to one probe per input.
+range. Each constraint row is a secant from the anchor to one probe per input, sampled in lanes:
+
+    lane 0        the backup's own trajectory, when predicting
+    lane 1        the anchor
+    lane 2 + j    the anchor, with input j at its probe
 
 For a *curved* input, such as the command of a rate-limited actuator, v measures the input's effect
 on xdot instead. The rows are linear in that, and the input with a given effect is found afterwards.
 """
 
+import math
+
 from .layout import Pointer, Workspace
 from .limits import secant_ends
 from .model import derivative
 from .primitives import called, inlined, size, stack
-from .vectors import add_scaled, clamp, copy, dot
+from .vectors import add_scaled, clamp, copy, dot, spread
 
+ANCHOR, FIRST_PROBE = 1, 2
 BISECTIONS = 30
 FARTHEST_TARGET = 1e6  # in ranges; a nominal input beyond this would only cost digits
 ON_LIMIT = 1e-10  # v this close to a limit, relatively, is put exactly on it
@@ -77,14 +84,50 @@ def _choose_curved_probe(work: Workspace, x: Pointer, j: int, lower: float, uppe
 
 
 @inlined
-def choose_probes(work: Workspace, x: Pointer) -> None:
-    """Put each input's probe at the limit that gives the longer secant."""
+def sample_inputs(work: Workspace, x: Pointer, u: Pointer) -> None:
+    """Write each lane's input, with every probe at the limit that gives the longer secant."""
+    spread(size.inputs, work.anchor, u)
     for j in range(size.inputs):
         anchor = work.anchor[j]
         lower, upper = secant_ends(work, j, anchor)
         work.probe[j] = upper if upper - anchor >= anchor - lower else lower
         if work.curved[j]:
             _choose_curved_probe(work, x, j, lower, upper)
+        u[j * size.lanes + FIRST_PROBE + j] = work.probe[j]
+
+
+@inlined
+def fit_plane(work: Workspace, value: Pointer, plane: Pointer) -> None:
+    """Write the slope, per unit of each v, of a value that is known in the lanes."""
+    for j in range(size.inputs):
+        reach = work.probe[j] - work.anchor[j]
+        change = value[FIRST_PROBE + j] - value[ANCHOR]
+        plane[j] = change * (work.scale[j] / reach) if reach != 0.0 else 0.0
+
+
+@inlined
+def store_row(work: Workspace, barrier: int, value: Pointer) -> float:
+    """Store ``value >= 0`` as a row of unit length. Returns the factor used; NaN if not finite."""
+    row = work.rows + barrier * size.inputs
+    fit_plane(work, value, row)
+    length = math.sqrt(dot(size.inputs, row, row))
+    factor = 1.0 / length if length > 0.0 else 1.0
+    for j in range(size.inputs):
+        row[j] = row[j] * factor if length != 0.0 else 0.0
+    work.bounds[barrier] = -value[ANCHOR] * factor
+    return factor if math.isfinite(length) and math.isfinite(value[ANCHOR]) else math.nan
+
+
+@inlined
+def highest_value(work: Workspace, row: Pointer) -> float:
+    """The most that ``row v`` can be within the limits."""
+    if size.ball:
+        return dot(size.inputs, row, work.centre) + 0.5 * math.sqrt(dot(size.inputs, row, row))
+    total = 0.0
+    for j in range(size.inputs):
+        if row[j] != 0.0:
+            total += row[j] * (work.high[j] if row[j] > 0.0 else work.low[j])
+    return total
 
 
 @called
@@ -96,6 +139,14 @@ def to_variable(work: Workspace, x: Pointer, u: Pointer, v: Pointer) -> None:
         if work.curved[j]:
             _secant(work, x, j, work.probe[j], secant)
             v[j] = clamp(_effect(work, x, j, u[j], secant), work.low[j], work.high[j])
+
+
+@inlined
+def backup_value(work: Workspace, barrier: int, x: Pointer) -> float:
+    """``row v`` for the barrier's backup input."""
+    v = stack(size.inputs)
+    to_variable(work, x, work.backups + barrier * size.inputs, v)
+    return dot(size.inputs, work.rows + barrier * size.inputs, v)
 
 
 @called

@@ -27,6 +27,8 @@ from .rows import build_rows
 from .secants import set_limits, to_input
 from .vectors import all_finite, copy, dot, fill, lesser
 
+CONCESSIONS = (0.05, 1.0)
+
 
 @inlined
 def _set_anchor(work: Workspace, nominal: Pointer) -> None:
@@ -46,6 +48,21 @@ def _set_anchor(work: Workspace, nominal: Pointer) -> None:
 
 
 @inlined
+def _solve_or_concede(work: Workspace, solver: int, context: int, v: Pointer) -> bool:
+    """Solve the QP. If gamma's pace cannot be kept for all, give way toward what safety needs."""
+    wanted = stack(size.barriers)
+    copy(size.barriers, work.bounds, wanted)
+    solved = solve(work, solver, context, v) == SOLVED
+    for share in CONCESSIONS:
+        if (solved and not work.exhaust) or work.method != GUARDED:
+            break
+        for barrier in range(size.barriers):
+            work.bounds[barrier] = wanted[barrier] + share * (work.needs[barrier] - wanted[barrier])
+        solved = solve(work, 0, 0, v) == SOLVED
+    return solved
+
+
+@inlined
 def _decide(work: Workspace, x: Pointer, solver: int, context: int, u: Pointer) -> tuple[int, int]:
     """Choose the input. Returns how it was reached, and `PASSED` or what went wrong."""
     v = stack(size.inputs)
@@ -55,7 +72,7 @@ def _decide(work: Workspace, x: Pointer, solver: int, context: int, u: Pointer) 
         needed |= work.bounds[barrier] > 0.0
     route, trouble = PASSED, PASSED
     if needed:
-        if solve(work, solver, context, v) != SOLVED:
+        if not _solve_or_concede(work, solver, context, v):
             trouble = CONFLICT
         to_input(work, x, v, u)
         clip(work, u)

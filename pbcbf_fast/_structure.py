@@ -70,6 +70,13 @@ def _opposes(heights: list[Array]) -> Array:
     return np.where(opposite.any(axis=1), nearness.argmin(axis=1), -1.0)
 
 
+def _agree(program: Program) -> bool:
+    """Whether the barriers share a backup, or are one opposing pair (Proposition 1)."""
+    backups = program.model.backups
+    shared = all(backups) and len({role.digest for role in backups if role}) == 1
+    return len(backups) == 1 or shared or program["opposing"].tolist() == [1.0, 0.0]
+
+
 def find_structure(program: Program) -> None:
     """Fill in the workspace's structure fields."""
     sizes = program.sizes
@@ -96,6 +103,10 @@ def find_structure(program: Program) -> None:
     program["order"] = lowest
     program["reaches"] = reached & (orders == lowest[:, None])
     program["direct"] = (lowest == 1) & ~(reached & (orders > 1)).any(axis=1)
+    sluggish = (reached & (orders > np.minimum(lowest, 2)[:, None])).any(axis=1)
+    wide = sluggish | (not _agree(program))
+    program["sluggish"] = sluggish
+    program["reserve"] = np.where(wide, codes.WIDE_RESERVE, codes.CUSHION_PER_FALL)
 
 
 def check_derived_laws(program: Program, barriers: Sequence[Barrier]) -> None:

@@ -30,7 +30,10 @@ def checked_call(role: Role, name: str, adapter: str, attributes: str = "alwaysi
 
 
 def _lane_loop(role: Role, name: str, lanes: int) -> str:
-    """``name_lanes``: call ``name`` for each lane, in a loop that LLVM is asked to vectorise."""
+    """``name_lanes``: call ``name`` for each lane, in a loop that is kept whole to be vectorised.
+
+    It carries no hint of a width, because LLVM prints a remark whenever it cannot honour one.
+    """
     wide = {key: length for key, length in role.arguments.items() if key != "p" and length}
     buffers, gather, scatter = [], [], []
     for key, length in {**wide, "out": role.results}.items():
@@ -96,7 +99,7 @@ def _one_or_all(name: str, parameters: str, target: str, arguments: str) -> str:
         }}"""
 
 
-def glue(model: Model, vector_width: int) -> str:
+def glue(model: Model) -> str:
     """The IR for a model whose k-th distinct role has an adapter named ``adapter<k>``."""
     sizes = model.sizes
     names = {role.digest: f"role{k}" for k, role in enumerate(model.roles)}
@@ -133,8 +136,7 @@ def glue(model: Model, vector_width: int) -> str:
             %value = load double, ptr %out
             ret double %value
         }}
-        !0 = distinct !{{!0, !1, !2}}
-        !1 = !{{!"llvm.loop.unroll.disable"}}
-        !2 = !{{!"llvm.loop.vectorize.width", i32 {vector_width}}}""",
+        !0 = distinct !{{!0, !1}}
+        !1 = !{{!"llvm.loop.unroll.disable"}}""",
     ]
     return "\n".join(parts)

@@ -25,7 +25,7 @@ def _compile_in_subprocess() -> bytes:
     settings = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
     search_path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
     settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(search_path)}
-    command = [sys.executable, "-P", "-m", __name__]
+    command = [sys.executable, "-P", "-c", f"import {__name__} as kernels; kernels.write_bitcode()"]
     try:
         return subprocess.run(command, env=settings, capture_output=True, check=True).stdout
     except OSError as error:
@@ -37,12 +37,12 @@ def _compile_in_subprocess() -> bytes:
         raise SetupError(f"Numba could not compile the kernels:\n{report}") from None
 
 
-def _c_entry(name: str, symbol: str, arguments: list[str]) -> str:
+def _c_entry(symbol: str, arguments: list[str]) -> str:
     """Numba's functions return an error code, and their result through a pointer."""
     listed = ", ".join(f"{kind} %argument{k}" for k, kind in enumerate(arguments))
     return f"""
         declare i32 @"{symbol}"(ptr, ptr, {", ".join(arguments)})
-        define i64 @pbcbf_{name}({listed}) {{
+        define i64 @pbcbf_{symbol.partition(".")[2]}({listed}) {{
             %result = alloca i64
             %error = alloca ptr
             call i32 @"{symbol}"(ptr %result, ptr %error, {listed})
@@ -51,27 +51,28 @@ def _c_entry(name: str, symbol: str, arguments: list[str]) -> str:
         }}"""
 
 
-def _build() -> bytes:
+def write_bitcode() -> None:
+    """Compile the kernels in this process, and send them to standard output."""
     from llvmlite import binding
     from numba import types
 
     from pbcbf_fast.kernels import primitives, queries, tick  # noqa: F401  (importing compiles)
 
     module = binding.parse_assembly("")
-    roles = {}
-    for role, dispatcher in primitives.compiled:
-        [result] = dispatcher.overloads.values()
-        roles[symbol := result.fndesc.mangled_name] = role
+    for name, role, result in primitives.compiled:
+        part = binding.parse_assembly(result.library.get_llvm_str())
+        part.get_function(result.fndesc.mangled_name).name = name
+        module.link_in(part)
         if role == "entry":
             kinds = ["i64" if kind == types.int64 else "ptr" for kind in result.signature.args]
-            part = binding.parse_assembly(_c_entry(dispatcher.__name__, symbol, kinds))
-            module.link_in(part)
-            module.link_in(binding.parse_assembly(result.library.get_llvm_str()))
+            module.link_in(binding.parse_assembly(_c_entry(name, kinds)))
+    called = {kernel.name for kernel in primitives.compiled if kernel.role == "called"}
     for function in module.functions:
         if not function.is_declaration and not function.name.startswith("pbcbf_"):
             function.linkage = "internal"
-            called = roles.get(function.name) == "called"
-            function.add_function_attribute("noinline" if called else "alwaysinline")
+            function.add_function_attribute(
+                "noinline" if function.name in called else "alwaysinline"
+            )
     # Tidy up once here, and not again for every model.
     passes = binding.create_new_module_pass_manager()
     passes.add_sroa_pass()
@@ -79,9 +80,4 @@ def _build() -> bytes:
     passes.add_dead_code_elimination_pass()
     machine = binding.Target.from_default_triple().create_target_machine()
     passes.run(module, binding.create_pass_builder(machine, binding.PipelineTuningOptions()))
-    bitcode: bytes = module.as_bitcode()
-    return bitcode
-
-
-if __name__ == "__main__":
-    sys.stdout.buffer.write(_build())
+    sys.stdout.buffer.write(module.as_bitcode())

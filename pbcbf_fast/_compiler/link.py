@@ -96,10 +96,8 @@ def link_model(model: Model, entries: Collection[str], processor: Processor) -> 
     """An optimised LLVM module whose only visible symbols are the named ``pbcbf_*`` entries."""
     context = binding.create_context()
     adapters = [_adapter_module(role, f"adapter{k}", context) for k, role in enumerate(model.roles)]
-    lanes = model.sizes.lanes
-    width = (4 if lanes % 4 == 0 else 2) if processor.vectors else 1
     kernels = binding.parse_bitcode(kernel_bitcode(), context)
-    joint = binding.parse_assembly(glue(model, width), context)
+    joint = binding.parse_assembly(glue(model), context)
     return _join([kernels, joint, *adapters], entries, processor)
 
 
