@@ -8,13 +8,13 @@ import math
 
 from .codes import CONFLICT, HORIZON, PASSED, UNRECOVERABLE
 from .direct import solve_direct
+from .guarded_row import guard_level
 from .hold import hold_tick
 from .layout import Pointer, Workspace
 from .limits import clip
 from .model import height
 from .predict import LOCATED_SWITCHES, predict
 from .primitives import called, inlined, size, stack
-from .guarded_row import guard_level
 from .secants import backup_value, highest_value, to_input, to_variable
 from .vectors import add_scaled, copy, dot, fill, lesser
 
@@ -164,5 +164,6 @@ def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
     if kept < everyone:
         return changed, CONFLICT if lost < everyone and served[lost] else status
 
-    _come_back(work, x, first_step, first_trial, asked, u)
+    if work.h_p[first] >= LOST:  # once it is lost, merely holding ground is not the aim
+        _come_back(work, x, first_step, first_trial, asked, u)
     return True, PASSED

@@ -45,7 +45,10 @@ def _coast(
     steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
     for steps in range(limit + 1):
         dynamics(lanes, ahead, next_input, work.params, ahead_rate)
-        start_slope, end_slope = end_slope, slope(work, barrier, lanes, ahead, ahead_rate, SHORT_SHARE)
+        start_slope, end_slope = (
+            end_slope,
+            slope(work, barrier, lanes, ahead, ahead_rate, SHORT_SHARE),
+        )
         turned = not end_slope < 0.0 and (steps > 0 or rising_stops)
         if switched or steps == limit or (turned and not exhaust):
             break

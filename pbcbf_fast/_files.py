@@ -17,9 +17,9 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     try:
         if target.exists() and not target.is_file():
             raise FileError(f"cannot write {path}: it exists and is not a regular file")
-        with open(draft, "xb") as file:
+        with draft.open("xb") as file:
             yield file
-        os.replace(draft, target)
+        draft.replace(target)
     except OSError as error:
         raise FileError(f"cannot write {path}: {error.strerror or error}") from error
     finally:

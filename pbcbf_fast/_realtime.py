@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from pbcbf_fast import _values
 
@@ -27,8 +28,8 @@ class Wishes:
 
 
 def _holds_locked_memory() -> bool:
-    with open("/proc/self/status") as status:
-        return any(line.startswith("VmLck:") and int(line.split()[1]) for line in status)
+    lines = Path("/proc/self/status").read_text(errors="replace").splitlines()
+    return any(line.startswith("VmLck:") and int(line.split()[1]) for line in lines)
 
 
 def _apply(wishes: Wishes, undo: list[Callable[[], object]]) -> dict[str, str]:

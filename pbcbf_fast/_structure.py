@@ -22,11 +22,13 @@ _PER_SCALE = 8
 def _scatter(rows: int, columns: int, seed: int) -> Array:
     """Numbers spread over (-1, 1), the same everywhere, without importing numpy.random."""
     index = np.arange(rows * columns, dtype=np.int64).reshape(rows, columns) + 7919 * seed
-    return (index * index * 104_729 + index * 15_485_863) % 1_000_003 / 500_001.6 - 0.999_999
+    mixed = (index % 1_000_003) ** 2 * 104_729 + index * 15_485_863
+    return np.asarray(mixed % 1_000_003 / 500_001.6 - 0.999_999, dtype=np.float64)
 
 
 def _probe_states(n: int) -> Array:
-    states = _scatter(len(_SCALES) * _PER_SCALE, n, 1) * np.repeat(_SCALES, _PER_SCALE)[:, None]
+    states = _scatter(len(_SCALES) * _PER_SCALE, n, 1)
+    states *= np.repeat(_SCALES, _PER_SCALE)[:, None]
     states[::3] = np.abs(states[::3])  # many models are defined only for positive states
     return states
 

@@ -108,7 +108,8 @@ def _adapter(function: Any, role: Role) -> Callable[..., None]:
         f"        out[i] = values[i]\n",
         scope,
     )
-    return scope["adapter"]  # type: ignore[return-value]
+    adapter: Callable[..., None] = scope["adapter"]
+    return adapter
 
 
 def _explain(error: Exception) -> str:

@@ -35,7 +35,9 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
     It carries no hint of a width, because LLVM prints a remark whenever it cannot honour one.
     """
     wide = {key: length for key, length in role.arguments.items() if key != "p" and length}
-    buffers, gather, scatter = [], [], []
+    buffers: list[str] = []
+    gather: list[str] = []
+    scatter: list[str] = []
     for key, length in {**wide, "out": role.results}.items():
         buffers.append(f"%own.{key} = alloca [{length} x double]")
         for i in range(length):
@@ -49,8 +51,9 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
                 store double %value.{key}{i}, ptr {target}""")
     keys = (*role.arguments, "out")
     passed = ", ".join("ptr %p" if key == "p" else f"ptr %own.{key}" for key in keys)
+    parameters = ", ".join(f"ptr noalias %{key}" for key in keys)
     return f"""
-        define void @{name}_lanes({", ".join(f"ptr noalias %{key}" for key in keys)}) alwaysinline {{
+        define void @{name}_lanes({parameters}) alwaysinline {{
         start:
             {" ".join(buffers)}
             br label %loop
@@ -112,7 +115,7 @@ def glue(model: Model) -> str:
             parts.append(_lane_loop(role, f"role{k}", sizes.lanes))
 
     barriers: list[str | None] = [names[role.digest] for role in model.barriers]
-    backups = [role and names[role.digest] for role in model.backups]
+    backups = [names[role.digest] if role else None for role in model.backups]
     for suffix in ("", "_lanes"):
         parts += [_dispatch("model_barrier", barriers, suffix), _dispatch("own", backups, suffix)]
     state, chosen = "ptr %x, ptr %u, ptr %p, ptr %out", "ptr %x, ptr %p, ptr %out"

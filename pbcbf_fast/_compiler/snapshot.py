@@ -233,13 +233,11 @@ class _Freezer:
                 return plain or value
             if plain or isinstance(value, functools.partial | types.MethodType):
                 return self.function(plain or _with_explicit_arguments(value))
-            if isinstance(type(value).__call__, types.FunctionType) and depth == 0:
-                if not isinstance(value, type) and not self._is_open_method(type(value).__call__):
-                    return self.function(_with_explicit_arguments(value))
+            # A callable object is a function, except as the `self` of its own methods.
+            is_self = depth > 0 or "_inner" in self._open[-1].__globals__
+            if isinstance(type(value).__call__, types.FunctionType) and not is_self:
+                return self.function(_with_explicit_arguments(value))
         return self._namespace(value, wanted, depth + 1)
-
-    def _is_open_method(self, method: types.FunctionType) -> bool:
-        return self._open[-1].__globals__.get("_inner") is method
 
     def _container(self, value: Any, wanted: list[str], depth: int) -> Any:
         if isinstance(value, dict):  # a record can be indexed by a constant name, as a dict is

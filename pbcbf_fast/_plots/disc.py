@@ -17,7 +17,7 @@ from pbcbf_fast.scenarios._run import Run
 def plot_disc(cases: Mapping[str, Sequence[Run]], path: str | os.PathLike[str] | None) -> Figure:
     """A row for each case, then the sets C_0, C and C_P."""
     with drawing(path, 12.0, 3.3 * len(cases) + 3.8) as figure:
-        *rows, bottom = figure.subfigures(len(cases) + 1)
+        *rows, bottom = figure.subfigures(len(cases) + 1, squeeze=False)[:, 0]
         for row, (title, runs) in zip(rows, cases.items(), strict=True):
             plane, *inputs = row.subplots(1, 3)
             plane.add_patch(

@@ -39,11 +39,11 @@ def draw_traces(axes: Any, runs: Sequence[Run], traces: Sequence[Array], name: s
 
 def add_legend(figure: Figure) -> None:
     """One legend under the figure, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=6)
+    figure.legend([*entries.values()], [*entries], loc="outside lower center", ncols=6)
 
 
 def plot_runs(runs: Sequence[Run], path: str | os.PathLike[str] | None) -> Figure:

@@ -51,5 +51,5 @@ def stall_filter(plane: Aircraft, dt: float, margin: float = 0.0, **options: Any
         Barrier(kernel.above_alpha_min, kernel.nose_up, margin, "alpha_min"),
     ]
     # A failed sensor must hand the aircraft to the pilot, not hold its nose down.
-    preset = {"on_bad_state": "nominal", "guard_budget": 3, **_prediction(plane)}
+    preset: dict[str, Any] = {"on_bad_state": "nominal", "guard_budget": 3, **_prediction(plane)}
     return SafetyFilter(system, barriers, dt, **(preset | options))

@@ -49,9 +49,9 @@ def execute(arguments: argparse.Namespace) -> Result:
 
     read = [f"{key}={value:g}" for key, value in values.items() if isinstance(value, float)]
     mode_rows = [
-        [name.replace("_", " "), cell(mode["frequency_rad_s"], ".4f"), cell(mode["damping"], ".3f")]
-        + ["yes" if mode["stable"] else "no"]
+        [name.replace("_", " "), cell(frequency, ".4f"), cell(damping, ".3f"), str(stable).lower()]
         for name, mode in modes.items()
+        for frequency, damping, stable in [mode.values()]
     ]
     stop_rows = [[name, *(cell(v, ".2f") for v in rest)] for name, *rest in map(dict.values, stops)]
     stop_heading = ["stop from trim", "Q (deg/s)", "time (s)", "alpha travel (deg)", "left (deg)"]

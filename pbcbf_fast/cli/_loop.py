@@ -32,14 +32,13 @@ def _describe(report: LoopReport) -> list[str]:
         + (", stopped by Ctrl-C" if report.interrupted else ""),
         timing_table({name: timing.to_dict() for name, timing in timings.items()}),
         "",
-        f"share of the period: step p99 {report.step_us.p99 * percent:.2f}%, "
-        f"forced worst case p50 {report.worst_case_us.p50 * percent:.1f}%",
+        f"step p99: {report.step_us.p99 * percent:.2f}% of the period",
+        f"forced worst case p50: {report.worst_case_us.p50 * percent:.1f}% of the period",
         f"deadline misses: {report.deadline_misses:,} ({report.skipped:,} skipped)",
         f"slowest tick: t = {slowest['t']:g} s, x = [{x}], nominal = [{nominal}]",
         f"lowest h: {report.min_h:.3g}",
         f"statuses: {tally(report.statuses)}",
-        f"QP solves: {counts['qp_solves']:,}; "
-        f"the direct solver took over from ProxQP in {counts['proxqp_failures']:,}",
+        f"QP solves: {counts['qp_solves']:,} (ProxQP fell back in {counts['proxqp_failures']:,})",
         *(f"{name.replace('_', ' ')}: {outcome}" for name, outcome in report.realtime.items()),
     ]
 

@@ -19,7 +19,7 @@ _COLUMNS = {
         ("peak alpha (deg)", "peak_alpha_deg", ".2f"),
         ("lowest alpha", "lowest_alpha_deg", ".2f"),
     ],
-    "disc": [("clearance (m)", "clearance_m", ".3g")],
+    "disc": [("lowest h", "min_h", ".3g"), ("clearance (m)", "clearance_m", ".3f")],
 }
 
 
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _fly(arguments: argparse.Namespace, **changes: Any) -> list[Run]:
     methods = [arguments.method] if arguments.method else ["basic", "paper", "guarded"]
     scenarios = [_arguments.scenario_from(arguments, method=name, **changes) for name in methods]
-    unfiltered = scenarios[-1].simulate(arguments.seconds, filtered=False)
+    unfiltered = scenarios[0].simulate(arguments.seconds, filtered=False)
     return [unfiltered, *(scenario.simulate(arguments.seconds) for scenario in scenarios)]
 
 
@@ -72,7 +72,8 @@ def _plot(scenario: str, cases: dict[str, list[Run]], path: str) -> None:
     if scenario == "disc":
         disc.plot_disc(cases, path)
     else:
-        (runs.plot_stall if scenario == "stall" else runs.plot_runs)(*cases.values(), path)  # type: ignore[call-arg,arg-type]
+        [only] = cases.values()
+        (runs.plot_stall if scenario == "stall" else runs.plot_runs)(only, path)
 
 
 def execute(arguments: argparse.Namespace) -> Result:

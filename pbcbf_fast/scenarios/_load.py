@@ -27,7 +27,7 @@ def load(
             raise InvalidValueError(f"--aircraft goes with the stall scenario, not with {name!r}")
         options["aircraft"] = aircraft
     if name in BUNDLED:
-        scenario: Scenario = BUNDLED[name](**options)  # type: ignore[operator]
+        scenario: Scenario = BUNDLED[name](**options)
     else:
         scenario = _from_file(name).with_options(**options) if options else _from_file(name)
     if margin is None:

@@ -115,7 +115,7 @@ def simulate(flt: SafetyFilter, loop: ClosedLoop, ticks: int, filtered: bool, na
         raise KeyboardInterrupt
     x, nominal, u, h, h_p, status = np.split(log, np.cumsum(widths[:-1]), axis=1)
 
-    t = np.arange(ticks) * flt.dt
+    t = np.asarray(np.arange(ticks) * flt.dt, dtype=np.float64)
     with np.errstate(all="ignore"):
         shares = (u - _clipped(flt.system.inputs, nominal)) / flt._program["scale"]
     change = np.where(status[:, 0] > Status.PASSED, np.nansum(np.abs(shares), axis=1), 0.0)
