@@ -1,0 +1,191 @@
+"""Identify a JSBSim aircraft, and fly hostile stick inputs with and without the stall filter."""
+
+from __future__ import annotations
+
+import argparse
+import ctypes
+import dataclasses
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from pbcbf_fast import _values
+from pbcbf_fast.cli import _arguments
+from pbcbf_fast.cli._output import Result, table, tally, timing_table
+from pbcbf_fast.scenarios._scenario import tick_length
+
+if TYPE_CHECKING:
+    from pbcbf_fast.sil import Flight, Rig
+
+_MANOEUVRES = ("pull", "doublet", "random")
+_CERTIFIED = ("PASSED", "FILTERED", "BACKUP")
+_SLOW = 0.6  # of trim speed: any slower, and the elevator may be too weak to hold the limit
+_SKIDDING_DEG = 15.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a JSBSim model, such as A4, T37 or c172p")
+    add = parser.add_argument_group("the aircraft").add_argument
+    add("--root", metavar="FOLDER", help="your own JSBSim root, with aircraft/MODEL/MODEL.xml")
+    add("--altitude", type=float, default=5000.0, metavar="FT", help="default: 5000")
+    add("--speed", type=float, metavar="KCAS", help="default: 1.4 times the stall speed")
+    add("--alpha-limit", type=float, metavar="DEG", help="default: 2 deg under peak lift")
+    add("--save", metavar="FILE", help="write the identified aircraft as an aircraft file")
+    add = parser.add_argument_group("the filter").add_argument
+    add("--margin", type=float, metavar="DEG", help="default: 0.4, and more for a poor fit")
+    add("--gamma", type=float, default=5.0, help="how fast h_P may fall, in 1/s (default: 5)")
+    add("--rate", type=float, default=100.0, metavar="HZ", help="ticks per second (default: 100)")
+    add = parser.add_argument_group("the flights").add_argument
+    add("--manoeuvre", "--maneuver", choices=(*_MANOEUVRES, "all"), default="all")
+    add("--seconds", type=float, default=20.0, help="of each flight (default: 20)")
+    add("--seed", type=int, default=0, help="of the random stick (default: 0)")
+    add("--no-recovery", action="store_true", help="do not push out of a zoom before a tail slide")
+    add("--paced", action="store_true", help="fly the filter in real time, not in lockstep")
+    _arguments.add_plot(parser)
+
+
+@contextmanager
+def _native_prints_to_stderr() -> Iterator[None]:
+    """Whatever JSBSim's C++ prints past its logger must stay out of the result."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _verdict(rig: Rig, run: dict[str, Any]) -> Iterator[str]:
+    """What went wrong in one manoeuvre, or makes it a weak test."""
+    plane, name, flight = rig.aircraft, run["manoeuvre"], run["filtered"]
+    if not run["held"]:
+        excess = flight["peak_alpha_deg"] - plane.alpha_max_deg
+        slowest = flight["lowest_speed_m_s"] / plane.speed_m_s
+        causes = [f"airspeed fell to {slowest:.0%} of trim"] if slowest < _SLOW else []
+        if flight["sideslip_deg"] > _SKIDDING_DEG:
+            causes.append(f"sideslip reached {flight['sideslip_deg']:.0f} deg")
+        advice = " and ".join(causes) or "try a wider margin or a higher rate"
+        yield f"{name}: FAILED, alpha passed the limit by {excess:.2f} deg; {advice}"
+    if uncertified := {k: n for k, n in flight["statuses"].items() if k not in _CERTIFIED}:
+        yield f"{name}: some ticks were not certified: {tally(uncertified)}"
+    if (under := plane.alpha_min_deg - flight["lowest_alpha_deg"]) > 0.0:
+        yield f"{name}: alpha passed the lower limit by {under:.2f} deg (the fit aims at the upper)"
+    if run["unfiltered"]["peak_alpha_deg"] <= plane.alpha_max_deg:
+        yield f"{name}: alpha stays under the limit even without the filter"
+
+
+def _describe_aircraft(rig: Rig, margin_deg: float) -> list[str]:
+    plane = rig.aircraft
+    peak = "not found" if rig.peak_lift_deg is None else f"at {rig.peak_lift_deg:.2f} deg"
+    actuator = ""
+    if plane.elevator_lag_s:
+        actuator = f", {plane.elevator_rate_deg_s:.0f} deg/s, lag {plane.elevator_lag_s:.3f} s"
+    lines = [
+        f"{plane.name}: trims at {math.degrees(plane.trim()[0][3]):.2f} deg of alpha",
+        f"elevator {plane.elevator_min_deg:.1f} to {plane.elevator_max_deg:.1f} deg{actuator}",
+        f"peak lift {peak}, lower limit {plane.alpha_min_deg:.2f} deg",
+        f"alpha limit {plane.alpha_max_deg:.2f} deg, margin {margin_deg:.2f} deg",
+        "misfit near the limit: " + ", ".join(f"{k} {v:.4f}" for k, v in rig.misfit.items()),
+    ]
+    if rig.zeroed_properties:
+        lines.append(f"undefined in the model, and set to zero: {', '.join(rig.zeroed_properties)}")
+    return lines
+
+
+def _describe_runs(runs: list[dict[str, Any]], rate: float) -> list[str]:
+    rows = [["degrees", "peak alpha, no filter", "filtered", "lowest alpha", "elevator travel"]]
+    timings, notes = {}, []
+    for run in runs:
+        name, flight = run["manoeuvre"], run["filtered"]
+        alphas = run["unfiltered"]["peak_alpha_deg"], flight["peak_alpha_deg"]
+        angles = (f"{alpha:.2f}" for alpha in (*alphas, flight["lowest_alpha_deg"]))
+        rows.append([name, *angles, f"{flight['elevator_travel_deg']:.0f}"])
+        timings[f"{name}: step"] = flight["step_us"]
+        note = f"{name}: {tally(flight['statuses'])}"
+        if flight["lateness_us"]:
+            timings[f"{name}: wake-up lateness"] = flight["lateness_us"]
+            note += f"; deadline misses {flight['deadline_misses']:,}"
+        if flight["recovery_ticks"]:
+            note += f"; {flight['recovery_ticks'] / rate:.1f} s spent pushing out of zooms"
+        notes.append(note)
+    return ["", table(rows), "", timing_table(timings), "", *notes]
+
+
+def _summary(rig: Rig, bare: Flight, filtered: Flight) -> dict[str, Any]:
+    return {
+        "manoeuvre": filtered.manoeuvre,
+        "held": math.degrees(filtered.peak_alpha) <= rig.aircraft.alpha_max_deg,
+        "unfiltered": bare.to_dict(),
+        "filtered": filtered.to_dict(),
+    }
+
+
+def execute(arguments: argparse.Namespace) -> Result:
+    from pbcbf_fast.sil import Rig
+
+    dt, margin = tick_length(arguments.rate), arguments.margin
+    if margin is not None:
+        margin = math.radians(_values.number("margin (deg)", margin, 0.0))
+    stem = "".join(c for c in arguments.model if c.isalnum() or c in "-_")
+    plot = _arguments.plot_path(arguments, f"{stem}-sil")
+    if arguments.save is not None:
+        _arguments.check_writable(arguments.save)
+
+    pairs = []
+    flight = {"seconds": arguments.seconds, "seed": arguments.seed}
+    flight["recover"] = not arguments.no_recovery
+    with _native_prints_to_stderr():
+        rig = Rig(
+            arguments.model,
+            altitude_ft=arguments.altitude,
+            speed_kt=arguments.speed,
+            alpha_limit_deg=arguments.alpha_limit,
+            root=arguments.root,
+        )
+        flt = rig.stall_filter(dt, margin, gamma=arguments.gamma)
+        if arguments.save is not None:
+            rig.aircraft.save(arguments.save)
+        for name in _MANOEUVRES if arguments.manoeuvre == "all" else [arguments.manoeuvre]:
+            if arguments.paced:
+                print(f"flying the {name} in real time; Ctrl-C stops", file=sys.stderr, flush=True)
+            filtered = rig.fly(name, flt, paced=arguments.paced, **flight)
+            pairs.append((rig.fly(name, dt=dt, **flight), filtered))
+
+    runs = [_summary(rig, *pair) for pair in pairs]
+    held, margin_deg = all(run["held"] for run in runs), math.degrees(flt.barriers[0].margin)
+    lines = _describe_aircraft(rig, margin_deg) + _describe_runs(runs, arguments.rate)
+    lines += ["", *(line for run in runs for line in _verdict(rig, run))]
+    if held:
+        lines.append("the filter kept alpha under the limit")
+    if arguments.save is not None:
+        lines.append(f"aircraft: {arguments.save}")
+    if plot is not None:
+        from pbcbf_fast._plots.sil import plot_flights
+
+        plot_flights(rig, pairs, plot)
+        lines.append(f"plot: {plot}")
+    data = {
+        "model": rig.name,
+        "held": held,
+        "altitude_ft": rig.altitude_ft,
+        "speed_kt": rig.speed_kt,
+        "peak_lift_deg": rig.peak_lift_deg,
+        "alpha_limit_deg": rig.aircraft.alpha_max_deg,
+        "margin_deg": margin_deg,
+        "gamma": arguments.gamma,
+        "rate_hz": arguments.rate,
+        "paced": arguments.paced,
+        **flight,
+        "aircraft": dataclasses.asdict(rig.aircraft),
+        "misfit": rig.misfit,
+        "zeroed_properties": rig.zeroed_properties,
+        "runs": runs,
+        "saved": arguments.save,
+        "plot": plot,
+    }
+    return Result(data, "\n".join(lines), failed=not held)
