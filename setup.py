@@ -26,7 +26,7 @@ def extension(source: Path) -> Extension:
         return Extension(
             name,
             [str(source), str(NATIVE / "proxqp_solver.cpp")],
-            depends=sorted(map(str, NATIVE.glob("proxqp*.hpp"))),
+            depends=["setup.py", *map(str, NATIVE.glob("proxqp*.hpp"))],
             include_dirs=[str(NATIVE)],
             extra_compile_args=[
                 *FLAGS,
@@ -39,7 +39,7 @@ def extension(source: Path) -> Extension:
     return Extension(
         name,
         [str(source)],
-        depends=sorted(map(str, NATIVE.glob("*.h"))),
+        depends=["setup.py", *map(str, NATIVE.glob("*.h"))],
         include_dirs=[str(NATIVE), np.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("_GNU_SOURCE", "1")],
         extra_compile_args=FLAGS,

@@ -55,7 +55,9 @@ install_project() {
     echo "Installing pbcbf_fast into $venv. The first time takes a few minutes."
     if ! "${pip[@]}" --version &>/dev/null; then
         python=$(find_python) || return
-        "$python" -m venv --clear "$venv" || {
+        "$venv/bin/python" -c '' 2>/dev/null || rm -f "$venv"/bin/python* # links to a lost Python
+        rm -f "$venv"/*.stamp
+        "$python" -m venv "$venv" || {
             echo "Could not create $venv. On Debian or Ubuntu, run: apt install python3-venv"
             return 1
         }

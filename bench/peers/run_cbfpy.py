@@ -31,7 +31,7 @@ class Disc(CBFConfig):
 def build(options: argparse.Namespace) -> problem.Contestant:
     jax.config.update("jax_cpu_enable_async_dispatch", False)  # no hand-over between threads
     cbf = CBF.from_config(Disc(options.gain))
-    step = jax.jit(lambda x, u: cbf.safety_filter(x, u))
+    step = jax.jit(cbf.safety_filter)  # binding the filter in saves a little on each call
     return problem.Contestant(lambda x, u: step(x, u).block_until_ready(), jax.device_put)
 
 
