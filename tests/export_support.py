@@ -28,7 +28,7 @@ ROWS = np.array([2, 0, 1], dtype=np.int32)
 
 
 def _on_rough_ground(x, u, p):
-    """Tables of several kinds, chosen by an index that a wild state makes overflow."""
+    """Tables of several kinds, chosen by the state."""
     stretch = min(max(int(abs(x[0])), 0), 3)
     drag = np.interp(x[1], SPEEDS, DRAGS[stretch])
     slope = SLOPES[ROWS[stretch % 3], stretch]

@@ -17,13 +17,14 @@ def _function(name: str, source: str, result: str, bits: int, inlining: str) -> 
         return f"splat ({vector[1]} {value})" if vector else value
 
     flags, limit = re.sub(r"double|float", "i1", source), 2 ** (bits - 1)
+    least = constant(result, f"-{limit}")
     return f"""
         define internal {result} @{name}({source} %value) {inlining} memory(none) {{
             %under = fcmp olt {source} %value, {constant(source, f"{limit}.0")}
             %over = fcmp ogt {source} %value, {constant(source, f"-{limit}.0")}
             %fits = and {flags} %under, %over
             %whole = fptosi {source} %value to {result}
-            %chosen = select {flags} %fits, {result} %whole, {result} {constant(result, f"-{limit}")}
+            %chosen = select {flags} %fits, {result} %whole, {result} {least}
             ret {result} %chosen
         }}"""
 

@@ -74,10 +74,10 @@ def export(
 
     program = _as_new(flt)
     kernels = compile_object(program.model, platform)
-    vectors = _vectors.record(flt, program, scenario, ticks)
+    vectors = _vectors.record(flt, program, scenario, ticks, kernels.exact)
     values = _sources.describe(flt, program, scenario, vectors, platform, name)
     with tempfile.TemporaryDirectory(prefix="pbcbf-") as scratch:
-        files, code_bytes = _library.build(kernels, values, platform, Path(scratch))
+        files, code_bytes = _library.build(kernels.code, values, platform, Path(scratch))
     files |= _sources.for_users(values, platform)
     files["vectors.txt"] = vectors.text.encode()
     _folder.publish(folder, files)

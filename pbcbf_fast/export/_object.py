@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import binding
 
@@ -38,7 +38,16 @@ _PROVIDED = re.compile(
 _WRAPPED = re.compile(r"@numba_((?:ldexp|nextafter)f?)\(")
 
 
-def compile_object(model: Model, target: Target) -> bytes:
+# Functions whose last bit differs from one libm to another.
+_ROUNDED = re.compile(r"(llvm\.)?(a?(sin|cos|tan)|exp|log|pow|cbrt|hypot|erf|[lt]gamma)")
+
+
+class Compiled(NamedTuple):
+    code: bytes
+    exact: bool  # every target computes the very same bits
+
+
+def compile_object(model: Model, target: Target) -> Compiled:
     """An object that defines ``kernel_tick`` and ``kernel_forget``."""
     processor = link.Processor(target.triple, target.cpu, target.features)
     linked_for = processor
@@ -60,8 +69,9 @@ def compile_object(model: Model, target: Target) -> bytes:
         machine = processor.machine()
         module.triple, module.data_layout = target.triple, str(machine.target_data)
         _seal(module, machine, small=target.bare_metal)
-        code: bytes = machine.emit_object(module)
-    return code
+        calls = [f.name for f in module.functions if f.is_declaration]
+        exact = not any(_ROUNDED.match(name) for name in calls if "experimental" not in name)
+        return Compiled(machine.emit_object(module), exact)
 
 
 def _use_libm(text: str) -> str:

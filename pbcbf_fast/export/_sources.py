@@ -20,6 +20,7 @@ from pbcbf_fast.scenarios import Scenario
 
 MOST_LISTED_PARAMS = 64  # beyond this they are a table, and would bury the interface
 STAMP_BYTES = 8
+_NO_NETWORK = "# The emulated board gets no network, so QEMU warns that its adapter has no peer.\n"
 
 
 class _Template(string.Template):
@@ -76,6 +77,7 @@ def describe(
         "tool_prefix": target.tool_prefix,
         "assign": "=" if target.tool_prefix else "?=",  # CC in the environment is the host's
         "emulator": target.emulator,
+        "emulator_note": _NO_NETWORK if target.bare_metal else "",
         "target_flags": " ".join([*target.flags, target.link_flags]),
         "startup": "startup.c" if target.bare_metal else "",
     }

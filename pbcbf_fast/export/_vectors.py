@@ -15,7 +15,8 @@ from pbcbf_fast.export._meanings import typical_state
 from pbcbf_fast.scenarios import Scenario
 
 BAD_EVERY = 41  # ticks
-BAD_VALUES = (np.nan, np.inf, -np.inf, 1e300, -1e300)
+NOT_FINITE = (np.nan, np.inf, -np.inf)
+WILD = (1e300, -1e300, 1e30)
 RUNAWAY = 1e12  # a flight whose state grows past this is over
 
 _HEADING = """\
@@ -50,8 +51,10 @@ def clone(program: Program) -> Program:
 class _Recorder:
     """Runs the filter, and writes down whatever a replay must do or see."""
 
-    def __init__(self, program: Program, random: np.random.Generator) -> None:
+    def __init__(self, program: Program, random: np.random.Generator, exact: bool) -> None:
         self.program, self.random = clone(program), random
+        # At a wild value, the last bit of a sine can decide everything that follows.
+        self._bad_values = NOT_FINITE + WILD if exact else NOT_FINITE
         self.lines = [_HEADING]
         self._written_params = program["params"].copy()
         self._ticks = 0
@@ -80,7 +83,7 @@ class _Recorder:
         turn, wait = divmod(self._ticks, BAD_EVERY)
         vector = vectors[turn % len(vectors)]
         if wait == 0 and vector.size:
-            vector[self.random.integers(vector.size)] = BAD_VALUES[turn % len(BAD_VALUES)]
+            vector[self.random.integers(vector.size)] = self.random.choice(self._bad_values)
 
     def _step(self, x: Array, nominal: Array) -> tuple[Array, int]:
         program, u = self.program, np.empty(nominal.size)
@@ -97,10 +100,15 @@ class _Recorder:
         self.lines.append(" ".join([word, *(repr(v) for part in vectors for v in part.tolist())]))
 
 
-def record(flt: SafetyFilter, program: Program, scenario: Scenario | None, ticks: int) -> Vectors:
-    """The scenario's flight, for up to half of the ticks, and then hostile ones."""
+def record(
+    flt: SafetyFilter, program: Program, scenario: Scenario | None, ticks: int, exact: bool
+) -> Vectors:
+    """The scenario's flight, for up to half of the ticks, and then hostile ones.
+
+    ``exact`` says that the results do not depend on which libm is used.
+    """
     random = np.random.default_rng(0)
-    recorder = _Recorder(program, random)
+    recorder = _Recorder(program, random, exact)
     flown: list[_Tick] = []
     typical = [] if (state := typical_state(flt)) is None else [np.array(state)]
     with np.errstate(all="ignore"):

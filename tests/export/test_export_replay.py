@@ -7,9 +7,19 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from export_support import MODELS, PREFIXES, exported, filter_of, run, ticks_of, vector_lines, wall
+from export_support import (
+    MODELS,
+    PREFIXES,
+    exported,
+    filter_of,
+    require_target,
+    run,
+    ticks_of,
+    vector_lines,
+    wall,
+)
 
-from pbcbf_fast import Status
+from pbcbf_fast import Barrier, Box, SafetyFilter, Status, System
 from pbcbf_fast.export import export
 
 EVERYWHERE = [(name, target) for name in MODELS for target in PREFIXES]
@@ -22,6 +32,25 @@ def test_the_vectors_replay_on_the_target(name, target):
     error = float(re.search(r"largest output error (\S+)", printed)[1])
     # Only the cart calls libm for more than a square root.
     assert error <= (1e-9 if name == "cart" else 0.0)
+
+
+@pytest.mark.parametrize("target", ["aarch64", "cortex-m7"])
+def test_an_index_that_overflows_does_so_as_it_did_in_python(target, tmp_path):
+    require_target(target)
+    gains = np.array([1.0, 0.5])
+
+    def dynamics(x, u, p):
+        return x[1], u[0] * gains[min(max(int(1e30 * x[0]), 0), 1)]
+
+    barrier = Barrier(lambda x, p: x[0], lambda x, p: (1.0,))
+    flt = SafetyFilter(System(dynamics, 2, Box([-1.0], [1.0])), [barrier], 0.04)
+    export(flt, tmp_path, target, ticks=600)
+    assert "ok: 600 ticks" in run("make", "check", folder=tmp_path)
+
+
+def test_wild_values_are_recorded_only_where_libm_cannot_sway_them():
+    assert "e+300" in (exported("stall").folder / "vectors.txt").read_text()
+    assert "e+300" not in (exported("cart").folder / "vectors.txt").read_text()
 
 
 def fly_vectors(flt, folder):

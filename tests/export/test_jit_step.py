@@ -54,7 +54,7 @@ def test_the_filter_outlives_its_last_name():
 def test_wrong_arrays_raise_before_a_tick_runs():
     flt = wall()
     step = flt.jit_step()
-    call = njit(lambda x, nominal, out: step(x, nominal, out))
+    call = njit(lambda x, nominal, out: step(x, nominal, out) == Status.PASSED)
     for lengths in [(1, 1, 1), (3, 1, 1), (2, 0, 1), (2, 1, 0), (2, 1, 2)]:
         with pytest.raises(InvalidValueError, match="x must have 2 entries"):
             call(*map(np.zeros, lengths))

@@ -6,7 +6,7 @@
 #   make measure  print the code size, the stack and the workspace
 #
 # RUN is what starts a program. On the target itself, use `make check RUN=`.
-
+@{emulator_note}
 CC @{assign} @{tool_prefix}gcc
 SIZE @{assign} @{tool_prefix}size
 RUN = @{emulator}
