@@ -16,7 +16,7 @@ from .model import height
 from .predict import LOCATED_SWITCHES, predict
 from .primitives import called, inlined, size, stack
 from .secants import backup_value, highest_value, to_input, to_variable
-from .vectors import add_scaled, copy, dot, fill, lesser
+from .vectors import copy, equal, fill, lesser
 
 LOST = -1e-9  # h_P below this is negative beyond rounding
 REFUGES = 3
@@ -152,10 +152,8 @@ def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
             break
         copy(m, asked, trial)
         _refuge(work, x, kind, first, asked_slack, trial)
-        add_scaled(m, trial, -1.0, previous, previous)
-        fresh = dot(m, previous, previous) > 0.0
-        copy(m, trial, previous)
-        if fresh:
+        if not equal(m, trial, previous):
+            copy(m, trial, previous)
             failing, trial_lost, trial_status = _trial(work, x, trial, slack, served)
             if failing > kept or (failing == kept and slack[kept] >= kept_slack[kept]):
                 kept, lost, status, changed = failing, trial_lost, trial_status, True

@@ -25,7 +25,7 @@ from .primitives import entry, inlined, size, stack
 from .qp import solve
 from .rows import build_rows
 from .secants import set_limits, to_input
-from .vectors import all_finite, copy, dot, fill, lesser
+from .vectors import all_finite, copy, dot, equal, fill, lesser
 
 CONCESSIONS = (0.05, 1.0)
 
@@ -76,8 +76,7 @@ def _decide(work: Workspace, x: Pointer, solver: int, context: int, u: Pointer) 
             trouble = CONFLICT
         to_input(work, x, v, u)
         clip(work, u)
-        for j in range(size.inputs):
-            route = FILTERED if u[j] != work.anchor[j] else route
+        route = PASSED if equal(size.inputs, u, work.anchor) else FILTERED
     if work.method == GUARDED:
         changed, verdict = guard(work, x, u)
         route = BACKUP if changed else route
@@ -148,7 +147,7 @@ def step(
             copy(m, work.output, u)
         else:
             copy(m, work.anchor if work.on_bad_state == PASS_NOMINAL else work.fixed, u)
-    elif size.ball and status != PASSED:
+    if size.ball and not equal(m, u, nominal):
         shrink(JUST_INSIDE * work.radius, u)
     if not all_finite(m, nominal):
         status = BAD_INPUT

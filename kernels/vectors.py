@@ -45,6 +45,14 @@ def all_finite(count: int, values: Pointer) -> bool:
 
 
 @inlined
+def equal(count: int, left: Pointer, right: Pointer) -> bool:
+    same = True
+    for i in range(count):
+        same &= left[i] == right[i]
+    return same
+
+
+@inlined
 def clamp(value: float, lower: float, upper: float) -> float:
     """Limit a value. A NaN stays a NaN, so that it is noticed."""
     raised = lower if value < lower else value

@@ -233,9 +233,9 @@ class _Freezer:
                 return plain or value
             if plain or isinstance(value, functools.partial | types.MethodType):
                 return self.function(plain or _with_explicit_arguments(value))
-            # A callable object is a function, except as the `self` of its own methods.
-            is_self = depth > 0 or "_inner" in self._open[-1].__globals__
-            if isinstance(type(value).__call__, types.FunctionType) and not is_self:
+            # A callable object is a function, unless it is its attributes that are wanted.
+            has_wanted = any(hasattr(value, name) for name in wanted)
+            if isinstance(type(value).__call__, types.FunctionType) and not has_wanted:
                 return self.function(_with_explicit_arguments(value))
         return self._namespace(value, wanted, depth + 1)
 

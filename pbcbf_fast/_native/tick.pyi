@@ -1,4 +1,5 @@
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pbcbf_fast._native.proxqp import ProxQP
 from pbcbf_fast._program import Program
@@ -10,6 +11,9 @@ class Tick:
     def _require_idle(self) -> None: ...
     def _reset(self, under_way: Array) -> None: ...
     def step(self, x: ArrayLike, u_nominal: ArrayLike, out: Array | None = None) -> Array: ...
+    def _replay(
+        self, states: Array, nominals: Array, outputs: Array, statuses: NDArray[np.int64]
+    ) -> None: ...
     @property
     def status(self) -> Status | None: ...
     @property

@@ -1,4 +1,4 @@
-# cython: language_level=3, auto_pickle=False
+# cython: language_level=3, auto_pickle=False, boundscheck=False, wraparound=False
 """The way from Python into the native tick. It uses NumPy's C API: memoryviews cost far more."""
 
 cimport numpy as cnp
@@ -97,6 +97,20 @@ cdef class Tick:
         # The GIL is kept: winning it back from another thread can take milliseconds.
         run_tick(self, data(x), data(u_nominal), data(out))
         return out
+
+    def _replay(self, const double[:, ::1] states, const double[:, ::1] nominals,
+                double[:, ::1] outputs, int64_t[::1] statuses):
+        """Run a tick for each row, natively and back to back: for benchmarks and soak tests."""
+        cdef Py_ssize_t row, rows = statuses.shape[0]
+        if not (states.shape[0] == nominals.shape[0] == outputs.shape[0] == rows
+                and states.shape[1] == self.n_states
+                and nominals.shape[1] == outputs.shape[1] == self.n_inputs):
+            raise InvalidValueError("the arrays do not fit each other and the filter")
+        self.claim()
+        with nogil:
+            for row in range(rows):
+                statuses[row] = run_tick(self, &states[row, 0], &nominals[row, 0], &outputs[row, 0])
+        self.busy = False
 
     @property
     def status(self):

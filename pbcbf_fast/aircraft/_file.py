@@ -52,7 +52,7 @@ def _path(path: object) -> Path:
     text = os.fspath(path) if isinstance(path, os.PathLike) else path
     if not isinstance(text, str) or not text or "\0" in text:
         raise FileError(f"{path!r} is not the path of an aircraft file: give one like 'plane.toml'")
-    return Path(os.path.expanduser(text))
+    return Path(os.path.expanduser(text))  # noqa: PTH111  (Path's raises on an unknown user)
 
 
 def _locate(name_or_path: str | os.PathLike[str]) -> Path:

@@ -62,9 +62,10 @@ def level_flight(plane: Aircraft) -> Trim:
 def _roots(function: Callable[[float], float]) -> Iterator[float]:
     """Yield a root, bisected to rounding, from each degree in which the function changes sign."""
     signs = [(alpha, function(alpha) < 0.0) for alpha in _SEARCH]
-    for (low, low_negative), (high, high_negative) in pairwise(signs):
+    for (start, low_negative), (end, high_negative) in pairwise(signs):
         if low_negative == high_negative:
             continue
+        low, high = start, end
         for _ in range(60):
             middle = 0.5 * (low + high)
             low, high = (
