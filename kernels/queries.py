@@ -11,7 +11,7 @@ from .model import barrier_lanes, derivative, dynamics, height
 from .predict import predict_lanes
 from .primitives import entry, size, stack
 from .qp import solve
-from .vectors import copy, spread
+from .vectors import add_scaled, copy, spread
 
 GRADIENT_STEP = 1e-6  # relative to the state, or absolute for a state under 1
 
@@ -88,17 +88,20 @@ def solve_qp(work: Workspace, solver: int, context: int, v: Pointer, repeats: in
 
 
 @entry
-def bare_steps(work: Workspace, barrier: int, steps: int, x: Pointer) -> int:
-    """Advance ``x`` under the backup by RK4 steps and nothing else: the benchmarks' floor."""
+def bare_steps(
+    work: Workspace, barrier: int, steps: int, repeats: int, start: Pointer, end: Pointer
+) -> int:
+    """Fly the backup by RK4 steps and nothing else, again and again: the benchmarks' floor."""
     state, ahead = stack(size.states), stack(size.states)
     rate, u = stack(size.states), stack(size.inputs)
-    copy(size.states, x, state)
-    backup_lanes(work, barrier, 1, state, u)
-    for _ in range(steps):
-        if size.feedback:
+    copy(size.states, start, state)
+    for _ in range(repeats):
+        # Each repeat waits for the last, so that they are neither overlapped nor optimised away.
+        add_scaled(size.states, start, 0.0, state, state)
+        for _step in range(steps):
             backup_lanes(work, barrier, 1, state, u)
-        dynamics(1, state, u, work.params, rate)
-        rk4(work, barrier, 1, work.prediction_step, state, u, rate, ahead)
-        copy(size.states, ahead, state)
-    copy(size.states, state, x)
+            dynamics(1, state, u, work.params, rate)
+            rk4(work, barrier, 1, work.prediction_step, state, u, rate, ahead)
+            copy(size.states, ahead, state)
+    copy(size.states, state, end)
     return 0

@@ -80,9 +80,10 @@ def test_bounds_of_1e20_mean_infinity(solver):
     for x, v, nominal in np.random.default_rng(0).uniform([0, -2, -50], [3, 1, 2], (200, 3)):
         first, second = (flt.step([x, v], [nominal])[0] for flt in filters)
         assert first == second <= 1.0
-        assert not filters[0].status.certified or filters[0].predict(
-            [x + 0.01 * v + 0.5e-4 * first, v + 0.01 * first]
-        ).h_p[0] >= 0.0
+        assert (
+            not filters[0].status.certified
+            or filters[0].predict([x + 0.01 * v + 0.5e-4 * first, v + 0.01 * first]).h_p[0] >= 0.0
+        )
 
 
 @pytest.mark.parametrize("solver", ["proxqp", "direct"])

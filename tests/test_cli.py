@@ -60,7 +60,9 @@ def test_loop_reports_its_ticks(capsys, folder, scenario):
     result = as_json(capsys, "loop", scenario, "--rate", "1000", "--seconds", "0.2")
     assert result["ticks"] == 200 >= result["deadline_misses"]
     assert result["min_h"] > 0.0
-    assert list(result["step_us"]) == list(result["worst_case_us"]) == ["p50", "p99", "p99_9", "max"]
+    assert (
+        list(result["step_us"]) == list(result["worst_case_us"]) == ["p50", "p99", "p99_9", "max"]
+    )
     assert (folder / result["plot"]).is_file()
 
 
@@ -107,7 +109,7 @@ def test_check_prints_what_was_understood(capsys):
         ("loop stall --rate 1e12", "rate"),
         ("loop stall --seconds inf", "seconds"),
         ("loop stall --cpu -1", "cpu"),
-        ("check .", "folder"),
+        ("check .", "directory"),
     ],
 )
 def test_a_mistake_gets_a_message_and_writes_nothing(capsys, folder, arguments, message):

@@ -190,5 +190,7 @@ def test_an_unusable_function_gets_a_short_error_that_names_it(dynamics, remedy)
 
 
 def test_the_error_says_which_role_the_function_has():
-    with pytest.raises(ModelError, match=r"the backup <lambda> \(.*test_functions.py:\d+\) returns 2"):
+    with pytest.raises(
+        ModelError, match=r"the backup <lambda> \(.*test_functions.py:\d+\) returns 2"
+    ):
         build(plants.slide, backup=lambda x, p: (1.0, 1.0))

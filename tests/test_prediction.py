@@ -56,7 +56,12 @@ def _disc_by_scipy(x):
 
     turning.terminal = True
     path = solve_ivp(
-        lambda t, y: planar(y, outward(y, ()), ()), (0, 10), x, events=turning, rtol=1e-12, atol=1e-12
+        lambda t, y: planar(y, outward(y, ()), ()),
+        (0, 10),
+        x,
+        events=turning,
+        rtol=1e-12,
+        atol=1e-12,
     )
     return np.hypot(*path.y[:2, -1]) - 1.0
 

@@ -121,7 +121,7 @@ def test_the_paced_loop_allocates_no_more_for_a_longer_run():
 
 
 def test_percentiles_match_numpy():
-    durations, histogram = np.random.default_rng(0).lognormal(8, 2, 20_000).astype(int), Histogram()
+    durations, histogram = np.random.default_rng(0).lognormal(8, 2, 20_001).astype(int), Histogram()
     for duration in durations:
         histogram.add(duration)
     found = np.array(list(summarise(histogram).to_dict().values()))

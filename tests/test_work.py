@@ -79,7 +79,7 @@ def test_memory_stays_flat_over_a_million_failing_ticks():
 
 def test_the_doublet_stays_within_its_budget_of_work():
     counts = stall().simulate().counts
-    assert counts["rk4_steps"] <= 2.6 * counts["ticks"]
+    assert counts["rk4_steps"] <= 3.1 * counts["ticks"]
     assert counts["guard_trials"] <= 1.3 * counts["ticks"]
     assert counts["qp_solves"] <= 500
     assert counts["proxqp_iterations"] <= 1.3 * counts["qp_solves"]

@@ -46,9 +46,6 @@ def _describe(report: LoopReport) -> list[str]:
 def execute(arguments: argparse.Namespace) -> Result:
     scenario = _arguments.scenario_from(arguments)
     plot = _arguments.plot_path(arguments, f"{_arguments.short_name(arguments.scenario)}-loop")
-    scenario._ticks(arguments.seconds)
-    scenario._controller_address()
-    print("running; Ctrl-C stops the loop and reports", file=sys.stderr, flush=True)
     report = scenario.loop(
         arguments.seconds,
         cpu=arguments.cpu,
@@ -56,6 +53,7 @@ def execute(arguments: argparse.Namespace) -> Result:
         lock_memory=arguments.lock_memory,
         skip_late=arguments.skip_late,
         spin_us=arguments.spin_us,
+        on_start=lambda: print("running; Ctrl-C stops and reports", file=sys.stderr, flush=True),
     )
     lines = _describe(report)
     if plot is not None:

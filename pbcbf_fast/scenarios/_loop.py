@@ -1,6 +1,7 @@
 """A run in real time, and its report."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -65,15 +66,26 @@ def time_worst_case(flt: SafetyFilter, x: Array, nominal: Array) -> Timing:
 
 
 def run_paced(
-    flt: SafetyFilter, loop: ClosedLoop, ticks: int, skip_late: bool, spin: int, wishes: Wishes
+    flt: SafetyFilter,
+    loop: ClosedLoop,
+    ticks: int,
+    skip_late: bool,
+    spin: int,
+    wishes: Wishes,
+    on_start: Callable[[], object],
 ) -> LoopReport:
     """Fly a closed loop on absolute deadlines."""
-    n = flt.system.n_states
-    # Doing this first also brings all of the tick's code into memory.
-    worst_case = time_worst_case(flt, loop.slowest_inputs[:n], loop.slowest_inputs[n:])
-    realtime, interrupted = run_in_thread(
-        lambda: loop.pace(ticks, skip_late, spin), loop.stop, wishes
-    )
+    n, worst_case = flt.system.n_states, []
+
+    def work() -> None:
+        # Doing this first also brings all of the tick's code into memory.
+        worst_case.append(time_worst_case(flt, loop.slowest_inputs[:n], loop.slowest_inputs[n:]))
+        on_start()
+        loop.pace(ticks, skip_late, spin)
+
+    realtime, interrupted = run_in_thread(work, loop.stop, wishes)
+    if not worst_case:  # Ctrl-C came before the thread had started
+        raise KeyboardInterrupt
     return LoopReport(
         rate_hz=1.0 / flt.dt,
         ticks=loop.ticks,
@@ -82,7 +94,7 @@ def run_paced(
         min_h=float(loop.lowest_h.min()),
         step_us=summarise(loop.step_times),
         lateness_us=summarise(loop.lateness),
-        worst_case_us=worst_case,
+        worst_case_us=worst_case[0],
         slowest_tick={
             "t": loop.slowest_tick * flt.dt,
             "x": loop.slowest_inputs[:n].tolist(),

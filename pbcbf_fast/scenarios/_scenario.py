@@ -103,6 +103,7 @@ class Scenario:
         lock_memory: bool = False,
         skip_late: bool = False,
         spin_us: float = 0.0,
+        on_start: Callable[[], object] = lambda: None,
     ) -> LoopReport:
         """Fly in real time, natively, and time every tick. Ctrl-C ends it and still reports.
 
@@ -115,12 +116,13 @@ class Scenario:
             skip_late: Skip a tick whose period is already over and hold the input, as hardware
                 would. By default, late ticks catch up.
             spin_us: Spin instead of sleeping for this long before each tick.
+            on_start: Called on the loop's thread, just before the first tick.
         """
         scenario = self if rate is None else self.with_options(dt=tick_length(rate))
         wishes = Wishes(cpu, fifo, lock_memory)
         spin = round(1e3 * _values.number("spin_us", spin_us, 0.0, 1e6))
         ticks = scenario._ticks(seconds)
-        return run_paced(*scenario._closed_loop(), ticks, skip_late, spin, wishes)
+        return run_paced(*scenario._closed_loop(), ticks, skip_late, spin, wishes, on_start)
 
     def _ticks(self, seconds: float | None) -> int:
         duration = self.seconds if seconds is None else seconds

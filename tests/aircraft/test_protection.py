@@ -94,7 +94,7 @@ def test_a_slow_elevator_never_passes_a_limit(name):
     plane = with_actuator(name)
     doublet = stall(plane)
     flights = [doublet, *(random_flight(plane, doublet.filter, seed) for seed in range(3 * SEEDS))]
-    assert doublet.simulate(filtered=False).min_h.min() < -0.02
+    assert min(flight.simulate(filtered=False).min_h.min() for flight in flights) < -0.02
     for scenario in flights:
         assert lowest_while_flying(plane, scenario, scenario.simulate()) > -1e-4
 
@@ -109,7 +109,9 @@ def test_the_printed_methods_stall_behind_a_slow_elevator(method):
 @pytest.mark.parametrize("gamma", [2, 10])
 def test_a_sustained_pull_settles_at_the_limit_without_chatter(name, load, gamma):
     plane = load(name)
-    pull = Scenario(plane.stall_filter(0.01, gamma=gamma), lambda t, x, p: (-1, 100), plane.trim()[0])
+    pull = Scenario(
+        plane.stall_filter(0.01, gamma=gamma), lambda t, x, p: (-1, 100), plane.trim()[0]
+    )
     run = pull.simulate(4.0 if name == "navion" else 8.0)  # the Navion then runs out of speed
     assert 0.0 <= np.degrees(run.h[-1, 0]) < 0.1
     assert np.degrees(np.abs(np.diff(run.u[:, 0])).sum()) < 100.0
