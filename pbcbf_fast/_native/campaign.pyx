@@ -129,9 +129,9 @@ cdef class Runner(ClosedLoop):
             self.factors[self.uncertain[entry]] = 1.0 + self.parameter_error * share
 
     cdef void set_plant_params(self) noexcept nogil:
-        cdef Py_ssize_t entry
-        for entry in range(self.tick.n_params):
-            self.plant[self.plant_params + entry] = self.tick.parameters[entry] * self.factors[entry]
+        cdef Py_ssize_t i
+        for i in range(self.tick.n_params):
+            self.plant[self.plant_params + i] = self.tick.parameters[i] * self.factors[i]
 
     cdef void blow(self) noexcept nogil:
         """Each gust is a Gauss-Markov process, whose changes are added to its state."""

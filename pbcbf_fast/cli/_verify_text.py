@@ -10,7 +10,7 @@ from pbcbf_fast.verify._report import Report
 _MARGIN_OUTCOMES = {
     "holds": "flown again with it, that run holds",
     "start excluded": "that run's start would be refused; from there, it still fails",
-    "still fails": "it still fails: more margin does not cure this",
+    "still fails": "not enough: that run still fails with it, and no larger one was tried",
 }
 
 

@@ -11,7 +11,7 @@ from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.verify._plan import Flown, Plan, least_h
 
 HALVED_RUNS = 100
-MARGIN_TRIALS = 8
+MARGIN_TRIALS = 24
 
 
 def halve_step(plan: Plan, runs: int, worst: int) -> dict[str, Any] | None:
@@ -40,7 +40,7 @@ def _round_up(value: float) -> float:
 
 
 def covering_margin(plan: Plan, worst: Flown) -> dict[str, Any] | None:
-    """Raise the margins by the overshoot and fly the run again, until it holds.
+    """Raise the margins by a growing multiple of the overshoot, until the run holds.
 
     None if there was no violation, or the plant did not stay finite.
     """
@@ -52,7 +52,7 @@ def covering_margin(plan: Plan, worst: Flown) -> dict[str, Any] | None:
         if not np.isfinite(least_h(flown)[0]):
             return None
         for k in np.flatnonzero(flown["lowest_h"][0] < -plan.tolerance):
-            margins[k] = _round_up(margins[k] - (1.0 + 0.25 * attempt) * flown["lowest_h"][0, k])
+            margins[k] = _round_up(margins[k] - 1.5**attempt * flown["lowest_h"][0, k])
         flown = trial.fly(worst["index"], worst["start"])
         if flown["crossed_at"][0] < 0:
             outcome = "holds"

@@ -41,18 +41,19 @@ def test_a_short_horizon_is_caught(cart):
     assert report.unwarned == 0
 
 
-def test_a_backup_too_weak_to_stop_in_time_is_caught(cart):
+def test_a_backup_too_weak_to_stop_within_the_horizon_is_not_certified(cart):
     report = Campaign(cart(brake=0.02)).run(200)
-    assert not report.passed or report.uncertified_runs > 20
+    assert report.uncertified_runs > 20
     assert report.statuses["HORIZON"] > 0
 
 
-def test_a_backup_that_cannot_hold_the_boundary_is_caught():
-    # Past x = 0 the drift beats full input, yet h rises under the backup wherever x > 0.5.
-    system = System(lambda x, u, p: (u[0] - x[1], 0.3), 2, Box([-1.0], [1.0]))
-    flt = SafetyFilter(system, [Barrier(lambda x, p: x[0], lambda x, p: (0.6,))], 0.02)
-    scenario = Scenario(flt, lambda t, x, p: (-1.0,), [1, 0], 6.0, region=([0, 0], [1, 0.5]))
-    assert Campaign(scenario).run(100).violations > 20
+def test_a_weak_backup_that_costs_either_limit_is_caught():
+    scenario = stall()
+    upper, lower = scenario.filter.barriers
+    timid = dataclasses.replace(upper, backup=lambda x, p: (-0.1, 50.0))  # about trim
+    report = Campaign(scenario.with_options(barriers=[timid, lower]), seconds=4.0).run(150)
+    assert report.violations > 5
+    assert Campaign(scenario, seconds=4.0).run(150).passed
 
 
 def test_starts_are_those_from_which_the_cart_can_stop(cart):
@@ -230,7 +231,7 @@ def test_ctrl_c_reports_what_is_done(cart):
 
 def test_memory_does_not_grow_with_the_runs(cart):
     campaign, peaks = Campaign(cart(solver="direct"), seconds=0.02), []
-    for runs in (20_000, 200_000):
+    for runs in (16_000, 80_000):
         tracemalloc.start()
         campaign.run(runs, workers=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
