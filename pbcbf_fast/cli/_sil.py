@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 from pbcbf_fast import _values
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
-from pbcbf_fast.scenarios._scenario import tick_length
 
 if TYPE_CHECKING:
     from pbcbf_fast.sil import Flight, Rig
@@ -92,6 +91,8 @@ def _describe_aircraft(rig: Rig, margin_deg: float) -> list[str]:
         f"alpha limit {plane.alpha_max_deg:.2f} deg, margin {margin_deg:.2f} deg",
         "misfit near the limit: " + ", ".join(f"{k} {v:.4f}" for k, v in rig.misfit.items()),
     ]
+    if plane.alpha_max_deg > (rig.peak_lift_deg or math.inf):
+        lines.append("the limit lies beyond peak lift, where a linear model is a poor guide")
     if rig.zeroed_properties:
         lines.append(f"undefined in the model, and set to zero: {', '.join(rig.zeroed_properties)}")
     return lines
@@ -128,7 +129,7 @@ def _summary(rig: Rig, bare: Flight, filtered: Flight) -> dict[str, Any]:
 def execute(arguments: argparse.Namespace) -> Result:
     from pbcbf_fast.sil import Rig
 
-    dt, margin = tick_length(arguments.rate), arguments.margin
+    dt, margin = 1.0 / _values.number("rate", arguments.rate, 1.0, 1e6), arguments.margin
     if margin is not None:
         margin = math.radians(_values.number("margin (deg)", margin, 0.0))
     stem = "".join(c for c in arguments.model if c.isalnum() or c in "-_")

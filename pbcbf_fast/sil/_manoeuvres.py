@@ -21,6 +21,7 @@ def _history(manoeuvre: str, t: Array, seed: int, at_trim: float) -> Array:
     if manoeuvre == "doublet":  # the push first winds up the pitch motion for the pull
         return np.asarray(np.take([1.0, -1.0, at_trim], (t // _PULSE_S).astype(int) % 3))
     draws = np.random.default_rng(seed).random((int(t[-1] / _HOLDS_S[0]) + 1, 2))
+    draws[3::8] = 1.0, 0.0  # whatever the seed, some holds are long pulls
     ends = np.cumsum(np.interp(draws[:, 0], (0.0, 1.0), _HOLDS_S))
     # Half of all holds are on a stop, and most of those on the aft one.
     positions = np.interp(draws[:, 1], (0.35, 0.85), (-1.0, 1.0))

@@ -123,8 +123,9 @@ class Rig:
         self, simulator: Simulator, speeds_kt: list[float], limit_deg: float, wing: Wing
     ) -> tuple[float, Trim]:
         reasons = []
+        most_alpha = min(math.radians(limit_deg - 1.0), wing.peak or math.inf)
         for speed in speeds_kt:
-            found = find_trim(simulator, simulator.true_speed(speed), math.radians(limit_deg - 1.0))
+            found = find_trim(simulator, simulator.true_speed(speed), most_alpha)
             if isinstance(found, Trim):
                 return speed, found
             reasons.append(found)
@@ -160,7 +161,9 @@ class Rig:
         flt = plane.stall_filter(dt, margin=margin, **({"weights": _WEIGHTS} | options))
         extra = min(abs(self._fit.lower_lift_error) / plane.CL_alpha, 0.5 * (below - margin))
         upper, lower = flt.barriers
-        return flt.replace(barriers=[upper, replace(lower, margin=margin + extra)])
+        # Hostile inputs bleed speed, and then alpha takes longer to peak than it does near trim.
+        horizon = options.get("horizon", 2.0 * flt._options["horizon"])
+        return flt.replace(barriers=[upper, replace(lower, margin=margin + extra)], horizon=horizon)
 
     def fly(
         self,
