@@ -4,7 +4,7 @@ import math
 
 from .layout import Pointer, Workspace
 from .limits import secant_ends
-from .model import DIFFERENCE_SHARE, derivative, height
+from .model import DIFFERENCE_SHARE, dynamics, height
 from .primitives import called, size, stack
 from .vectors import add_scaled, copy, dot
 
@@ -22,17 +22,19 @@ def influence(work: Workspace, barrier: int, j: int, order: int, x: Pointer) -> 
     span = DIFFERENCE_SHARE * work.prediction_step
 
     # A secant across the whole range sees through rate limits and dead zones.
+    ends = secant_ends(work, j, work.neutral[j])
+    for k in range(size.inputs):
+        u[k] = ends[0] if k == j else work.neutral[k]
+    dynamics(1, x, u, work.params, rate_before)
+    for k in range(size.inputs):
+        u[k] = ends[1] if k == j else work.neutral[k]
+    dynamics(1, x, u, work.params, rate_after)
     copy(size.inputs, work.neutral, u)
-    u[j], upper = secant_ends(work, j, work.neutral[j])
-    derivative(work, x, u, rate_before)
-    u[j] = upper
-    derivative(work, x, u, rate_after)
-    u[j] = work.neutral[j]
     factor = 0.5 * span
     for link in range(order):
         if link > 0:
-            derivative(work, before, u, rate_before)
-            derivative(work, after, u, rate_after)
+            dynamics(1, before, u, work.params, rate_before)
+            dynamics(1, after, u, work.params, rate_after)
             factor = 0.5 * LINK_STEPS * work.prediction_step
         add_scaled(size.states, rate_after, -1.0, rate_before, direction)
         add_scaled(size.states, x, -factor, direction, before)

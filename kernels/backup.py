@@ -3,11 +3,11 @@
 from .automatic import automatic_law
 from .codes import AUTOMATIC_LAW, OWN_LAW
 from .hddot import hddot_law
+from .lanes import confine, copy_rows, take_lane
 from .layout import Pointer, Workspace
-from .limits import clip_lanes
+from .limits import shrink_lanes
 from .model import backup
 from .primitives import called, inlined, size, stack
-from .vectors import copy, take_lane
 
 # A change of this share of an input's range, that a smooth law would not explain, is a switch.
 SWITCH_SHARE = 0.03
@@ -40,19 +40,16 @@ def backup_lanes(work: Workspace, barrier: int, lanes: int, x: Pointer, u: Point
     state, found = stack(size.states * size.lanes), stack(size.inputs * size.lanes)
     if (size.automatic or size.hddot) and work.law[barrier] != OWN_LAW:
         # Through copies, so that the caller's arrays can stay in registers.
-        copy(size.states * lanes, x, state)
+        copy_rows(size.states, lanes, x, state)
         _derived_law(work, barrier, lanes, state, found)
-        copy(size.inputs * lanes, found, u)
+        copy_rows(size.inputs, lanes, found, u)
     else:
         backup(barrier, lanes, x, work.params, u)
-        clip_lanes(work, lanes, u)
-    if size.feedback and lanes > 1:
+        if size.ball:
+            shrink_lanes(work, lanes, u)
+    for j in range(size.inputs):
         # A lane that has strayed across a switch would spoil the differences between lanes.
-        for j in range(size.inputs):
-            first, jump = u[j * lanes], SWITCH_SHARE * work.scale[j]
-            for lane in range(lanes):
-                value = u[j * lanes + lane]
-                u[j * lanes + lane] = first if abs(value - first) > jump else value
+        confine(lanes, work.lower[j], work.upper[j], SWITCH_SHARE * work.scale[j], u + j * lanes)
 
 
 @called

@@ -3,10 +3,11 @@
 import math
 
 from .integrate import interpolate
+from .lanes import take_lane
 from .layout import Pointer, Workspace
 from .model import height
 from .primitives import called, inlined, size, stack
-from .vectors import lesser, take_lane
+from .vectors import lesser
 
 SEARCH_STEPS = 6
 TANGENT_SHARE = 1e-6

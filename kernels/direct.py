@@ -20,7 +20,7 @@ ON_SPHERE = 1e-14
 @inlined
 def step_cap() -> int:
     """The active-set iterations that one solve may take."""
-    return (size.inputs + 2) * (size.barriers + 1) * (40 if size.ball else size.inputs + 1)
+    return (size.inputs + 2) * (size.barriers + 1) * (40 if size.ball else size.inputs)
 
 
 @called

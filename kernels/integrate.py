@@ -5,10 +5,10 @@ at its end.
 """
 
 from .backup import SWITCH_SHARE, backup_lanes, is_bang_bang
+from .lanes import add_scaled_rows, copy_rows
 from .layout import Pointer, Workspace
 from .model import dynamics
 from .primitives import called, inlined, size, stack
-from .vectors import add_scaled, copy
 
 HELD = -1  # in place of a barrier: hold the input instead of following that barrier's backup
 
@@ -31,16 +31,15 @@ def rk4(
     total, stage_rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
     stage_input = stack(size.inputs * size.lanes)
     bend, split = stack(size.inputs), stack(size.inputs)
-    count = size.states * lanes
     follow = size.feedback != 0 and barrier != HELD and not is_bang_bang(work, barrier)
-    copy(count, rate, total)
-    copy(count, rate, stage_rate)
-    copy(size.inputs * lanes, u, stage_input)
+    copy_rows(size.states, lanes, rate, total)
+    copy_rows(size.states, lanes, rate, stage_rate)
+    copy_rows(size.inputs, lanes, u, stage_input)
     for j in range(size.inputs):
         bend[j], split[j] = u[j * lanes], 0.0
     for stage in range(3):
         last = stage == 2
-        add_scaled(count, x, span if last else 0.5 * span, stage_rate, ahead)
+        add_scaled_rows(size.states, lanes, x, span if last else 0.5 * span, stage_rate, ahead)
         if follow:
             backup_lanes(work, barrier, lanes, ahead, stage_input)
             # For a smooth law the two midpoints agree, and lie halfway between the ends.
@@ -49,8 +48,8 @@ def rk4(
                 bend[j] += value if last else -value
                 split[j] = split[j] if last else value - split[j]
         dynamics(lanes, ahead, stage_input, work.params, stage_rate)
-        add_scaled(count, total, 1.0 if last else 2.0, stage_rate, total)
-    add_scaled(count, x, span / 6.0, total, ahead)
+        add_scaled_rows(size.states, lanes, total, 1.0 if last else 2.0, stage_rate, total)
+    add_scaled_rows(size.states, lanes, x, span / 6.0, total, ahead)
     switched = False
     if follow:
         for j in range(size.inputs):
@@ -64,8 +63,8 @@ def _hold_step(work: Workspace, lanes: int, span: float, u: Pointer, segment: Po
     count = size.states * lanes
     rk4(work, HELD, lanes, span, segment, u, segment + count, ahead)
     dynamics(lanes, ahead, u, work.params, rate)
-    copy(count, ahead, segment + 2 * count)
-    copy(count, rate, segment + 3 * count)
+    copy_rows(size.states, lanes, ahead, segment + 2 * count)
+    copy_rows(size.states, lanes, rate, segment + 3 * count)
 
 
 @called

@@ -3,7 +3,7 @@
 import math
 
 from .layout import Pointer, Workspace
-from .primitives import inlined, size
+from .primitives import inlined, size, stack
 from .vectors import clamp, dot
 
 # An input that is moved onto the sphere ends this far inside, so that its norm is within the
@@ -37,20 +37,19 @@ def clip(work: Workspace, u: Pointer) -> None:
 
 
 @inlined
-def clip_lanes(work: Workspace, lanes: int, u: Pointer) -> None:
-    """Limit a predicted input in each lane, without branches."""
-    if size.ball:
-        for lane in range(lanes):
-            square = 0.0
-            for j in range(size.inputs):
-                square += u[j * lanes + lane] * u[j * lanes + lane]
-            factor = work.radius / max(math.sqrt(square), work.radius)
-            for j in range(size.inputs):
-                u[j * lanes + lane] *= factor
-    else:
+def shrink_lanes(work: Workspace, lanes: int, u: Pointer) -> None:
+    """Bring a predicted input within the ball in each lane. Most laws are there already."""
+    squares = stack(size.lanes)
+    beyond = False
+    for lane in range(lanes):
+        squares[lane] = 0.0
         for j in range(size.inputs):
-            for lane in range(lanes):
-                u[j * lanes + lane] = clamp(u[j * lanes + lane], work.lower[j], work.upper[j])
+            squares[lane] += u[j * lanes + lane] * u[j * lanes + lane]
+        beyond |= squares[lane] > (1.0 + 1e-14) * work.radius * work.radius
+    if beyond:
+        for lane in range(lanes):
+            for j in range(size.inputs):
+                u[j * lanes + lane] *= min(work.radius / math.sqrt(squares[lane]), 1.0)
 
 
 @inlined

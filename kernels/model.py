@@ -1,8 +1,8 @@
 """The user's functions as the kernels see them. One that raises gives NaN."""
 
+from .lanes import add_scaled_rows
 from .layout import Pointer, Workspace
 from .primitives import called, inlined, linked, size, stack
-from .vectors import add_scaled
 
 # Derivatives are central differences over a share of the prediction step. A step in time has the
 # plant's own scale, whatever the units of its states. Those that shape the output take a long one,
@@ -75,9 +75,9 @@ def slope_lanes(
     moved = stack(size.states * size.lanes)
     before, after = stack(size.lanes), stack(size.lanes)
     span = DIFFERENCE_SHARE * work.prediction_step
-    add_scaled(size.states * size.lanes, x, -span, rate, moved)
+    add_scaled_rows(size.states, size.lanes, x, -span, rate, moved)
     barrier_lanes(barrier, moved, work.params, before)
-    add_scaled(size.states * size.lanes, x, span, rate, moved)
+    add_scaled_rows(size.states, size.lanes, x, span, rate, moved)
     barrier_lanes(barrier, moved, work.params, after)
     for lane in range(size.lanes):
         h[lane] = 0.5 * (after[lane] + before[lane])

@@ -11,10 +11,11 @@ from .backup import SWITCH_SHARE, backup_input, backup_lanes, is_bang_bang
 from .codes import PAPER
 from .dip import lowest_in_step
 from .integrate import hold_step, interpolate, rk4
+from .lanes import copy_rows, take_lane
 from .layout import Pointer, Workspace
 from .model import SHORT_SHARE, derivative, derivative_lanes, dynamics, height, slope
 from .primitives import called, inlined, size, stack
-from .vectors import all_finite, copy, take_lane
+from .vectors import all_finite
 
 LOCATED_SWITCHES = 4  # later switches of the backup law wait for the end of their step
 SWITCH_BISECTIONS = 14
@@ -40,7 +41,7 @@ def _coast(
     ahead, ahead_rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
     first_input, next_input = stack(size.inputs * size.lanes), stack(size.inputs * size.lanes)
     count, span, exhaust = size.states * lanes, work.prediction_step, work.exhaust != 0
-    copy(count, segment + 2 * count, ahead)
+    copy_rows(size.states, lanes, segment + 2 * count, ahead)
     backup_lanes(work, barrier, lanes, ahead, next_input)
     steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
     for steps in range(limit + 1):
@@ -52,9 +53,9 @@ def _coast(
         turned = not end_slope < 0.0 and (steps > 0 or rising_stops)
         if switched or steps == limit or (turned and not exhaust):
             break
-        copy(count, ahead, x)
-        copy(count, ahead_rate, rate)
-        copy(size.inputs * lanes, next_input, first_input)
+        copy_rows(size.states, lanes, ahead, x)
+        copy_rows(size.states, lanes, ahead_rate, rate)
+        copy_rows(size.inputs, lanes, next_input, first_input)
         switched = rk4(work, barrier, lanes, span, x, first_input, rate, ahead)
         if size.feedback:
             backup_lanes(work, barrier, lanes, ahead, next_input)
@@ -62,11 +63,11 @@ def _coast(
             for j in range(size.inputs):
                 switched |= next_input[j * lanes] != first_input[j * lanes]
     if steps > 0:
-        copy(count, x, segment)
-        copy(count, rate, segment + count)
-        copy(count, ahead, segment + 2 * count)
-        copy(count, ahead_rate, segment + 3 * count)
-        copy(size.inputs * lanes, first_input, u)
+        copy_rows(size.states, lanes, x, segment)
+        copy_rows(size.states, lanes, rate, segment + count)
+        copy_rows(size.states, lanes, ahead, segment + 2 * count)
+        copy_rows(size.states, lanes, ahead_rate, segment + 3 * count)
+        copy_rows(size.inputs, lanes, first_input, u)
     return steps, switched, start_slope, end_slope
 
 
@@ -87,7 +88,7 @@ def _cut_at_switch(
             left |= abs(wanted[j] - u[j * lanes]) > 0.5 * SWITCH_SHARE * work.scale[j]
         before, after = (before, middle) if left else (middle, after)
     interpolate(lanes, 1, segment, span, after, state)
-    copy(count, state, segment + 2 * count)
+    copy_rows(size.states, lanes, state, segment + 2 * count)
     if lanes == 1:
         derivative(work, state, u, segment + 3 * count)
     else:
@@ -106,7 +107,7 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
     earliest = 0.0 if as_printed else work.min_horizon
     opposing = int(work.opposing[barrier])
 
-    copy(count, x, end)
+    copy_rows(size.states, lanes, x, end)
     take_lane(size.states, lanes, x, state)
     lowest, lowest_time = height(work, barrier, state), 0.0
     time, end_slope, steps_left, switches_left = 0.0, 0.0, work.horizon_steps, LOCATED_SWITCHES

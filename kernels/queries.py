@@ -5,13 +5,14 @@ from .backup import backup_input, backup_lanes
 from .codes import BASIC, HIGHEST_ORDER
 from .hold import hold_tick
 from .integrate import rk4
+from .lanes import spread
 from .layout import Pointer, Workspace
 from .limits import clip
 from .model import barrier_lanes, derivative, dynamics, height
 from .predict import predict_lanes
 from .primitives import entry, size, stack
 from .qp import solve
-from .vectors import add_scaled, copy, spread
+from .vectors import add_scaled, copy
 
 GRADIENT_STEP = 1e-6  # relative to the state, or absolute for a state under 1
 

@@ -9,6 +9,7 @@ import math
 from .backup import backup_input
 from .codes import GUARDED, PAPER
 from .guarded_row import guarded_row, look_ahead
+from .lanes import spread
 from .layout import Pointer, Workspace
 from .model import (
     DIFFERENCE_SHARE,
@@ -22,7 +23,7 @@ from .model import (
 from .predict import predict
 from .primitives import called, inlined, size, stack
 from .secants import sample_inputs, store_row
-from .vectors import all_finite, spread
+from .vectors import all_finite
 
 
 @inlined

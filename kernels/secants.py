@@ -13,11 +13,12 @@ on xdot instead. The rows are linear in that, and the input with a given effect 
 
 import math
 
+from .lanes import spread
 from .layout import Pointer, Workspace
 from .limits import secant_ends
 from .model import derivative
 from .primitives import called, inlined, size, stack
-from .vectors import add_scaled, clamp, copy, dot, spread
+from .vectors import add_scaled, clamp, copy, dot
 
 ANCHOR, FIRST_PROBE = 1, 2
 BISECTIONS = 30

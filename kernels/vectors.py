@@ -1,13 +1,9 @@
-"""Arithmetic on short vectors.
-
-Several trajectories are often flown side by side, one to a lane. Component ``i`` of lane ``k``
-is then at ``i * lanes + k``, so that one vector instruction serves all of them.
-"""
+"""Arithmetic on short vectors."""
 
 import math
 
 from .layout import Pointer
-from .primitives import inlined, size
+from .primitives import inlined
 
 
 @inlined
@@ -63,17 +59,3 @@ def clamp(value: float, lower: float, upper: float) -> float:
 def lesser(left: float, right: float) -> float:
     """The smaller value, or NaN if either is."""
     return right if right < left or math.isnan(right) else left
-
-
-@inlined
-def take_lane(count: int, lanes: int, wide: Pointer, result: Pointer) -> None:
-    """Copy out the lane that ``wide`` points at."""
-    for i in range(count):
-        result[i] = wide[i * lanes]
-
-
-@inlined
-def spread(count: int, source: Pointer, wide: Pointer) -> None:
-    """Put one vector in every lane."""
-    for i in range(count):
-        fill(size.lanes, source[i], wide + i * size.lanes)

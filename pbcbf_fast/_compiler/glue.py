@@ -102,6 +102,51 @@ def _one_or_all(name: str, parameters: str, target: str, arguments: str) -> str:
         }}"""
 
 
+def _row_operations(lanes: int) -> str:
+    """The functions that ``kernels/lanes.py`` declares."""
+    row, mask = f"<{lanes} x double>", f"<{lanes} x i1>"
+
+    def repeated(name: str, source: str = "") -> str:
+        """``%name.all``: the number ``%name``, or the first lane of ``source``, in every lane."""
+        first = "" if source else f"%{name}.one = insertelement {row} poison, double %{name}, i64 0"
+        return f"""{first}
+            %{name}.all = shufflevector {row} {source or f"%{name}.one"}, {row} poison,
+                <{lanes} x i32> zeroinitializer"""
+
+    return f"""
+        define void @model_copy_row(ptr %source, ptr %result) alwaysinline {{
+            %value = load {row}, ptr %source, align 8
+            store {row} %value, ptr %result, align 8
+            ret void
+        }}
+        define void @model_add_scaled_row(ptr %a, double %factor, ptr %b, ptr %out) alwaysinline {{
+            {repeated("factor")}
+            %start = load {row}, ptr %a, align 8
+            %step = load {row}, ptr %b, align 8
+            %scaled = fmul {row} %factor.all, %step
+            %sum = fadd {row} %start, %scaled
+            store {row} %sum, ptr %out, align 8
+            ret void
+        }}
+        declare {row} @llvm.fabs.v{lanes}f64({row})
+        define void @model_confine_row(double %low, double %high, double %reach, ptr %row)
+                alwaysinline {{
+            {repeated("low")} {repeated("high")} {repeated("reach")}
+            %value = load {row}, ptr %row, align 8
+            %under = fcmp olt {row} %value, %low.all
+            %raised = select {mask} %under, {row} %low.all, {row} %value
+            %over = fcmp ogt {row} %raised, %high.all
+            %clamped = select {mask} %over, {row} %high.all, {row} %raised
+            {repeated("first", "%clamped")}
+            %offset = fsub {row} %clamped, %first.all
+            %distance = call {row} @llvm.fabs.v{lanes}f64({row} %offset)
+            %strayed = fcmp ogt {row} %distance, %reach.all
+            %result = select {mask} %strayed, {row} %first.all, {row} %clamped
+            store {row} %result, ptr %row, align 8
+            ret void
+        }}"""
+
+
 def glue(model: Model) -> str:
     """The IR for a model whose k-th distinct role has an adapter named ``adapter<k>``."""
     sizes = model.sizes
@@ -121,6 +166,7 @@ def glue(model: Model) -> str:
     state, chosen = "ptr %x, ptr %u, ptr %p, ptr %out", "ptr %x, ptr %p, ptr %out"
     alpha = f"call void @{names[model.class_k.digest]}(ptr %h, ptr %out)" if model.class_k else ""
     parts += [
+        _row_operations(sizes.lanes),
         _one_or_all("model_dynamics", f"i64 %lanes, {state}", names[model.dynamics.digest], state),
         _one_or_all("model_backup", f"i64 %b, i64 %lanes, {chosen}", "own", f"i64 %b, {chosen}"),
         f"""
