@@ -1,7 +1,7 @@
 """The guard: check the QP's answer as it will really be flown, held for a whole tick.
 
 A *trial* flies an input for one tick and predicts from there. It passes if no barrier's level ends
-below zero, or below today's where that is negative already.
+below zero, or much below today's where that is negative already.
 """
 
 import math
@@ -19,10 +19,25 @@ from .secants import backup_value, highest_value, to_input, to_variable
 from .vectors import copy, equal, fill, lesser
 
 LOST = -1e-9  # h_P below this is negative beyond rounding
+CROSSED = 1e-6  # and beyond integration error
+SLIP = 0.5
 REFUGES = 3
 SEARCH_TRIALS = 5
 LEAST_CORRECTION = 2.0**-10  # as a share of the way to an input that passes
 TRIAL_OVERHEAD = 8  # what a trial costs per barrier besides its RK4 steps, in such steps
+
+
+@inlined
+def _floor(work: Workspace, barrier: int) -> float:
+    """The lowest level that passes."""
+    level = work.level[barrier]
+    if level >= 0.0:
+        return 0.0
+    # Only a disturbance or a wrong model puts the plant inside its margin, or well past the
+    # boundary. The row brings it back; to forbid the least slip there would make the input chatter.
+    above_boundary = level + work.margin[barrier]
+    depth = min(-level - CROSSED, max(above_boundary, -above_boundary - CROSSED))
+    return level - SLIP * max(depth, 0.0)
 
 
 @called
@@ -47,7 +62,7 @@ def _trial(
             guard_level(work, barrier, lowest[barrier], lowest[barrier]),
         )
         uncertain = not stopped and not work.unfinished[barrier]
-        slack[barrier] = level - min(work.level[barrier], 0.0)
+        slack[barrier] = level - _floor(work, barrier)
         if uncertain or math.isnan(level):
             slack[barrier] = -math.inf
         if slack[barrier] < 0.0:
@@ -162,6 +177,5 @@ def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
     if kept < everyone:
         return changed, CONFLICT if lost < everyone and served[lost] else status
 
-    if work.h_p[first] >= LOST:  # once it is lost, merely holding ground is not the aim
-        _come_back(work, x, first_step, first_trial, asked, u)
+    _come_back(work, x, first_step, first_trial, asked, u)
     return True, PASSED

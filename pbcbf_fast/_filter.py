@@ -88,7 +88,7 @@ class SafetyFilter(Tick):
         settings = {
             "method": METHODS.index(_values.choice("method", method, METHODS)),
             "gamma": 1.0 if callable(gamma) else _values.number("gamma", gamma, 1e-12),
-            "guard_budget": _values.whole("guard_budget", guard_budget, 3, 10),
+            "guard_budget": _values.whole("guard_budget", guard_budget, 2, 10),
             "delay": _values.whole("delay", delay, 0, _bounds.DELAY_TICKS),
             **_options.timing(dt, horizon, prediction_step, min_horizon),
             **_options.cost(system.inputs, weights),

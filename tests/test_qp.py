@@ -65,7 +65,10 @@ def test_the_stage_matches_another_solver(solver, weights, kind):
         limit = np.full(M, 0.5)
         expected = qpsolvers.solve_qp(
             *(hessian, -hessian @ target, -rows / lengths[:, None], -bounds / lengths),
-            lb=-limit, ub=limit, solver="daqp", primal_tol=1e-12,
+            lb=-limit,
+            ub=limit,
+            solver="daqp",
+            primal_tol=1e-12,
         )
         if expected is not None:  # it gives up on some exact corners
             compared += 1

@@ -84,8 +84,7 @@ def _join(parts: list[Any], entries: Collection[str], processor: Processor) -> A
     module.verify()
 
     tuning = binding.PipelineTuningOptions(speed_level=2)
-    tuning.loop_vectorization = processor.vectors
-    tuning.slp_vectorization = False  # it regroups the lanes, and the shuffles cost more than it saves
+    tuning.loop_vectorization = tuning.slp_vectorization = processor.vectors
     tuning.loop_unrolling = processor.vectors
     tuning.loop_interleaving = False
     builder = binding.create_pass_builder(machine, tuning)

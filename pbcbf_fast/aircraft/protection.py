@@ -13,9 +13,9 @@ __all__: list[str] = []  # reached through `Aircraft.stall_filter`
 
 # The prediction is laid out in radians of the aircraft's fastest pitch motion, so that one choice
 # suits a drone and an airliner. The step keeps h_P within 1e-6 rad. Alpha peaks within half a
-# short period, and the horizon covers that down to 0.6 of the trim speed.
+# short period, and the horizon covers that down to half the trim speed.
 STEP_RADIANS = 0.085
-HORIZON_RADIANS = 5.4
+HORIZON_RADIANS = 6.8
 LONGEST_STEP_S = 0.1  # the flight path turns at its own pace, however slow the pitch motion is
 
 
@@ -51,5 +51,6 @@ def stall_filter(plane: Aircraft, dt: float, margin: float = 0.0, **options: Any
         Barrier(kernel.above_alpha_min, kernel.nose_up, margin, "alpha_min"),
     ]
     # A failed sensor must hand the aircraft to the pilot, not hold its nose down.
-    preset: dict[str, Any] = {"on_bad_state": "nominal", "guard_budget": 3, **_prediction(plane)}
+    # Only one alpha limit is ever being approached, so a small budget still buys several trials.
+    preset: dict[str, Any] = {"on_bad_state": "nominal", "guard_budget": 2, **_prediction(plane)}
     return SafetyFilter(system, barriers, dt, **(preset | options))
