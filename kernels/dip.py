@@ -71,14 +71,21 @@ def lowest_in_step(
     third = first + last - 2.0 * (end - start)
     root = math.sqrt(max(second * second - 3.0 * third * first, 0.0))
     share = -first / (second + root) if second > 0.0 else (root - second) / (3.0 * third)
-    if work.exhaust:
-        share = 0.5
-    elif not (root > 0.0 and 0.0 < share < 1.0):
-        return end, 1.0, False
+    dips = root > 0.0 and 0.0 < share < 1.0
+    if work.exhaust or not dips:
+        # A corner could still hide a dip, which matters only if it might reach the boundary.
+        if min(start, end) - work.margin[barrier] >= last - first and not work.exhaust:
+            return end, 1.0, False
+        share = 0.75
     value = _height_at(work, barrier, lanes, segment, span, share)
 
+    # Across a corner the cubic is wrong, though it may happen to be right at any one point.
+    middle = start + 0.5 * first + 0.25 * second + 0.125 * third
     misfit = abs(start + share * (first + share * (second + share * third)) - value)
-    smooth = misfit <= 1e-4 * (abs(first) + abs(last)) + 1e-9 * (1.0 + abs(value))
+    misfit += abs(middle - _height_at(work, barrier, lanes, segment, span, 0.5))
+    smooth = misfit <= 2e-4 * (abs(first) + abs(last)) + 1e-9 * (1.0 + abs(value))
+    if smooth and not dips and not work.exhaust:
+        return end, 1.0, False
     search = may_search and (work.exhaust != 0 or not smooth)
     if search:
         ends[0], ends[1], ends[2], ends[3], ends[4], ends[5] = 0.0, start, first, 1.0, end, last

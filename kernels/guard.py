@@ -1,12 +1,12 @@
 """The guard: check the QP's answer as it will really be flown, held for a whole tick.
 
 A *trial* flies an input for one tick and predicts from there. It passes if no barrier's level ends
-below zero, or much below today's where that is negative already.
+below its floor: zero, or about today's level where that is negative already.
 """
 
 import math
 
-from .codes import CONFLICT, HORIZON, PASSED, UNRECOVERABLE
+from .codes import CONFLICT, HORIZON, PASSED, SOLVED, UNRECOVERABLE
 from .direct import solve_direct
 from .guarded_row import guard_level
 from .hold import hold_tick
@@ -15,29 +15,15 @@ from .limits import clip
 from .model import height
 from .predict import LOCATED_SWITCHES, predict
 from .primitives import called, inlined, size, stack
-from .secants import backup_value, highest_value, to_input, to_variable
-from .vectors import copy, equal, fill, lesser
+from .secants import highest_value, to_input, to_variable
+from .vectors import copy, dot, equal, fill, lesser
 
 LOST = -1e-9  # h_P below this is negative beyond rounding
-CROSSED = 1e-6  # and beyond integration error
-SLIP = 0.5
 REFUGES = 3
+DEPTHS = (1.0, 0.2, 0.02)  # in input ranges
 SEARCH_TRIALS = 5
 LEAST_CORRECTION = 2.0**-10  # as a share of the way to an input that passes
 TRIAL_OVERHEAD = 8  # what a trial costs per barrier besides its RK4 steps, in such steps
-
-
-@inlined
-def _floor(work: Workspace, barrier: int) -> float:
-    """The lowest level that passes."""
-    level = work.level[barrier]
-    if level >= 0.0:
-        return 0.0
-    # Only a disturbance or a wrong model puts the plant inside its margin, or well past the
-    # boundary. The row brings it back; to forbid the least slip there would make the input chatter.
-    above_boundary = level + work.margin[barrier]
-    depth = min(-level - CROSSED, max(above_boundary, -above_boundary - CROSSED))
-    return level - SLIP * max(depth, 0.0)
 
 
 @called
@@ -62,7 +48,7 @@ def _trial(
             guard_level(work, barrier, lowest[barrier], lowest[barrier]),
         )
         uncertain = not stopped and not work.unfinished[barrier]
-        slack[barrier] = level - _floor(work, barrier)
+        slack[barrier] = level - work.floor[barrier]
         if uncertain or math.isnan(level):
             slack[barrier] = -math.inf
         if slack[barrier] < 0.0:
@@ -78,7 +64,7 @@ def _trial(
 @inlined
 def _refuge(work: Workspace, x: Pointer, kind: int, first: int, slack: Pointer, u: Pointer) -> None:
     """Change a failed input ``u`` into one that may pass. ``first`` is the first to fail."""
-    v = stack(size.inputs)
+    v, least = stack(size.inputs), stack(size.barriers)
     m = size.inputs
     if kind == 0:  # each failing barrier's backup, on only the inputs where that helps it
         for barrier in range(size.barriers - 1, -1, -1):
@@ -89,13 +75,17 @@ def _refuge(work: Workspace, x: Pointer, kind: int, first: int, slack: Pointer, 
                     u[j] = backup
     elif kind == 1:  # the backup itself, which is what the guarantee rests on
         copy(m, work.backups + first * m, u)
-    else:  # more than their backups give, while the other rows still hold
+    else:  # as far inside all the rows at once as can be had
+        to_variable(work, x, u, v)
         for barrier in range(size.barriers):
-            if slack[barrier] < 0.0:
-                least = max(work.bounds[barrier], backup_value(work, barrier, x))
-                most = highest_value(work, work.rows + barrier * m)
-                work.bounds[barrier] = min(0.5 * (least + most), least + 1.0)
-        solve_direct(work, size.barriers, v)
+            reached = dot(m, work.rows + barrier * m, v) if slack[barrier] < 0.0 else -math.inf
+            least[barrier] = max(work.bounds[barrier], reached)
+        for depth in DEPTHS:
+            for barrier in range(size.barriers):
+                row = work.rows + barrier * m
+                work.bounds[barrier] = min(least[barrier] + depth, highest_value(work, row))
+            if solve_direct(work, size.barriers, v) == SOLVED and not work.exhaust:
+                break
         to_input(work, x, v, u)
     clip(work, u)
 
@@ -149,8 +139,9 @@ def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
     fill(everyone, 0.0, served)
     first, lost, status = _trial(work, x, u, asked_slack, served)
     if work.exhaust:
+        copy(m, u, trial)
+        _refuge(work, x, REFUGES - 1, 0, asked_slack, trial)
         for _ in range(work.guard_budget):
-            _refuge(work, x, REFUGES - 1, 0, asked_slack, trial)
             if _affordable(work, first_step, first_trial):
                 _trial(work, x, u, slack, served)
         return False, status
@@ -170,7 +161,8 @@ def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
         if not equal(m, trial, previous):
             copy(m, trial, previous)
             failing, trial_lost, trial_status = _trial(work, x, trial, slack, served)
-            if failing > kept or (failing == kept and slack[kept] >= kept_slack[kept]):
+            better = failing > kept or (failing == kept and slack[kept] >= kept_slack[kept])
+            if trial_lost > lost or (trial_lost == lost and better):
                 kept, lost, status, changed = failing, trial_lost, trial_status, True
                 copy(m, trial, u)
                 copy(everyone, slack, kept_slack)

@@ -16,6 +16,8 @@ from .secants import ANCHOR, FIRST_PROBE, backup_value, fit_plane, highest_value
 from .vectors import copy
 
 LOOK_AHEAD_TICKS = 3
+DISTURBED = 1e-6  # h_P this far under its margin is beyond integration error
+SLIP = 0.5
 NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart
 
 
@@ -23,6 +25,19 @@ NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart
 def guard_level(work: Workspace, barrier: int, h: float, h_p: float) -> float:
     """What the guard keeps above zero."""
     return h_p - work.margin[barrier] - 0.5 * (CUSHION + CUSHION_PER_FALL * (h - h_p))
+
+
+@inlined
+def _floor(work: Workspace, barrier: int, stop_time: float) -> float:
+    """The lowest level that the guard lets this tick end on."""
+    h_p, margin = work.h_p[barrier], work.margin[barrier]
+    level = guard_level(work, barrier, work.h[barrier], h_p)
+    # Only a disturbance or a wrong model puts the plant inside its margin, or at rest beyond the
+    # boundary. The row brings it back; to forbid the least slip there would make the input chatter.
+    depth = min(margin - h_p - DISTURBED, level + margin)
+    if h_p < 0.0 and stop_time <= LOOK_AHEAD_TICKS * work.dt:
+        depth = -h_p - DISTURBED
+    return min(level, 0.0) - SLIP * max(depth, 0.0)
 
 
 @inlined
@@ -53,7 +68,6 @@ def _predict_rates(
             nudged[i * lanes + lane] = now[i * lanes + lane] + nudge * away
     h_p, stop_time, stopped = predict_lanes(work, barrier, nudged)
     work.h_p[barrier], work.unfinished[barrier] = h_p, not stopped
-    work.level[barrier] = guard_level(work, barrier, work.h[barrier], h_p)
     copy(lanes, hdot, rates)
     if stop_time > 0.0:
         barrier_lanes(barrier, nudged, work.params, lowest)
@@ -106,7 +120,7 @@ def guarded_row(
     """Store a barrier's h_P, row, bound and need. False if they are not finite."""
     rates, value = stack(size.lanes), stack(size.lanes)
     later_h, later_hdot = stack(size.lanes), stack(size.lanes)
-    falling = _predict_rates(work, barrier, now, backup_rate, hdot, rates) > 0.0
+    stop_time = _predict_rates(work, barrier, now, backup_rate, hdot, rates)
     slope_lanes(work, barrier, later, later + size.states * size.lanes, later_h, later_hdot)
     h_p, heed = work.h_p[barrier], _heed(work, barrier, hdot, later_hdot)
     level = h_p - work.margin[barrier] - CUSHION - work.reserve[barrier] * (work.h[barrier] - h_p)
@@ -115,22 +129,24 @@ def guarded_row(
         alpha = work.gamma * class_k(level + heed * (later_h[lane] - h[lane]))
         value[lane] = rate + heed * (later_hdot[lane] - hdot[lane]) + alpha
     per_value = store_row(work, barrier, value)
+    work.floor[barrier] = _floor(work, barrier, stop_time)
 
     # gamma sets the pace that is wanted. Safety needs only that the guard's level lasts a while.
     pace = work.gamma * class_k(level)
-    lasting = work.level[barrier] / (LOOK_AHEAD_TICKS * work.dt)
+    lasting = guard_level(work, barrier, work.h[barrier], h_p) / (LOOK_AHEAD_TICKS * work.dt)
     wanted = work.bounds[barrier]
     needed = wanted - max(lasting - pace, 0.0) * per_value
-    if falling and work.sluggish[barrier]:
+    if stop_time > 0.0 and work.sluggish[barrier]:
         least = _bound_for_guard(work, barrier, rates, lasting)
         wanted, needed = max(wanted, least), max(needed, least)
 
-    # One barrier alone must never make the QP infeasible. While h falls, the backup is enough.
-    # Otherwise it may be a mere brake, which would stay put on the wrong side.
+    # One barrier alone must never make the QP infeasible. During a stop, the backup is enough.
+    # Near rest it may be a mere brake, which does nothing to hold or regain the boundary.
+    stopping = stop_time > LOOK_AHEAD_TICKS * work.dt and h_p >= 0.0
     by_backup = backup_value(work, barrier, x)
     most = highest_value(work, work.rows + barrier * size.inputs)
     if work.unfinished[barrier]:
         wanted = needed = by_backup
-    work.bounds[barrier] = min(wanted, by_backup if falling and h_p >= 0.0 else most)
+    work.bounds[barrier] = min(wanted, by_backup if stopping else most)
     work.needs[barrier] = min(needed, by_backup if h_p >= 0.0 else most)
     return not math.isnan(per_value)

@@ -67,6 +67,7 @@ class Workspace:
     reaches: Annotated[Pointer, "barriers", "inputs"]  # the input acts at that degree
     opposing: Annotated[Pointer, "barriers"]  # the barrier on the other side, or -1
     sluggish: Annotated[Pointer, "barriers"]  # an input reaches h through something like a lag
+    deep: Annotated[Pointer, "barriers"]  # an input has relative degree 4
     reserve: Annotated[Pointer, "barriers"]  # the share of the predicted fall that is kept in hand
 
     # Results of the last tick.
@@ -98,7 +99,7 @@ class Workspace:
     probe: Annotated[Pointer, "inputs"]  # the other end of each input's secant
     backups: Annotated[Pointer, "barriers", "inputs"]
     needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
-    level: Annotated[Pointer, "barriers"]  # h_P less the margin and the guard's cushion
+    floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon
 
     # The inputs under way, oldest first. It is last because it has `delay` rows.

@@ -8,7 +8,7 @@ from .primitives import called, inlined, linked, size, stack
 # plant's own scale, whatever the units of its states. Those that shape the output take a long one,
 # against rounding; those that locate the stop take a short one, so as not to blur a corner of h.
 DIFFERENCE_SHARE = 1 / 128
-SHORT_SHARE = 1 / 16384
+SHORT_SHARE = 1 / 65536
 
 
 @linked

@@ -20,6 +20,7 @@ from .vectors import all_finite
 LOCATED_SWITCHES = 4  # later switches of the backup law wait for the end of their step
 SWITCH_BISECTIONS = 14
 SETTLED = 1e-7  # h has stopped if it would fall by less than this in another horizon
+AT_REST = 1e-8  # or if, at a switch, it is within about this of its turning point
 
 
 @inlined
@@ -97,6 +98,19 @@ def _cut_at_switch(
 
 
 @inlined
+def _keeps_rising(
+    work: Workspace, barrier: int, h: float, hdot: float, hddot: float, last_hddot: float
+) -> bool:
+    """Whether a rise is for good, where the input does not act on hdot itself.
+
+    It is if no derivative that the input lags behind is on its way down.
+    """
+    step = work.prediction_step
+    noise = (1e-9 * hdot + 1e-15 * abs(h) / (SHORT_SHARE * step)) / step
+    return hddot >= -noise and (hddot >= last_hddot - 2.0 * noise or not work.deep[barrier])
+
+
+@inlined
 def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[float, float, bool]:
     segment, u = stack(4 * size.states * size.lanes), stack(size.inputs * size.lanes)
     state = stack(size.states)
@@ -110,8 +124,8 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
     copy_rows(size.states, lanes, x, end)
     take_lane(size.states, lanes, x, state)
     lowest, lowest_time = height(work, barrier, state), 0.0
-    time, end_slope, steps_left, switches_left = 0.0, 0.0, work.horizon_steps, LOCATED_SWITCHES
-    may_search = True
+    time, end_slope, hddot, may_search = 0.0, 0.0, math.inf, True
+    steps_left, switches_left = work.horizon_steps, LOCATED_SWITCHES
     # At worst, a prediction that may go on while h rises is examined after every step.
     forced_switch = exhaust and size.feedback != 0
     stride = 1 if forced_switch or (exhaust and not (direct and earliest == 0.0)) else steps_left
@@ -123,15 +137,17 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
             return lowest if math.isfinite(end_slope) else math.nan, lowest_time, True
         work.rk4_steps += steps
         steps_left -= steps
-        span = step
+        span, cut = step, False
         if size.feedback and (switched or forced_switch):
             hold_step(work, lanes, step, u, segment)
-            if switches_left > 0:
+            cut = switches_left > 0
+            if cut:
                 span *= _cut_at_switch(work, barrier, lanes, u, segment)
                 switches_left -= 1
                 steps_left += 1
             end_slope = slope(work, barrier, lanes, end, end + count, SHORT_SHARE)
         time += (steps - 1) * step + span
+        last_hddot, hddot = hddot if steps == 1 else math.inf, (end_slope - start_slope) / span
 
         value, share, searched = lowest_in_step(
             work, barrier, lanes, segment, span, start_slope, end_slope, may_search
@@ -145,14 +161,17 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
             if lanes > 1:
                 interpolate(lanes, 1, segment, span, share, x)
 
-        if end_slope >= 0.0 or exhaust:
-            noise = 1e-9 * end_slope + 1e-15 * abs(value) / (SHORT_SHARE * step)
-            # Where the input does not act on hdot, a rise that is slowing can still turn back.
-            done = time >= earliest and (direct or end_slope >= start_slope - noise)
+        done = end_slope >= 0.0 and (
+            direct or _keeps_rising(work, barrier, value, end_slope, hddot, last_hddot)
+        )
+        # A brake that switches off at rest would dither there for ever.
+        done |= cut and not work.sluggish[barrier] and end_slope**2 < AT_REST * hddot
+        done &= time >= earliest
+        if opposing >= 0 and ((end_slope >= 0.0 and not done) or exhaust):
             # Past the opposing barrier, that one's backup would have taken over.
-            done = done or (opposing >= 0 and height(work, opposing, state) < 0.0)
-            if done and not exhaust:
-                return lowest, lowest_time, True
+            done |= height(work, opposing, state) < 0.0
+        if done and not exhaust:
+            return lowest, lowest_time, True
         if steps_left == 0:
             break
     return lowest, lowest_time, end_slope * time >= -SETTLED

@@ -55,8 +55,9 @@ class SafetyFilter(Tick):
         weights: The QP's cost of changing the input: a diagonal or a matrix. By default,
             1 / range squared for each input.
         horizon: The longest prediction, in seconds.
-        prediction_step: Its RK4 step, in seconds. By default, ``max(dt, horizon / 250)``.
-        min_horizon: The shortest prediction, in seconds, for relative degrees over 3.
+        prediction_step: Its RK4 step, in seconds. By default, ``max(dt, horizon / 250)``,
+            or less if the plant has a faster motion than that could follow.
+        min_horizon: The shortest prediction, in seconds, for relative degrees over 4.
         guard_budget: The work that the guard may do in a tick, in predictions of full length.
         solver: ``"proxqp"``, checked and backed up by ``"direct"``, or that alone.
         delay: Ticks before an output reaches the plant.
@@ -98,6 +99,8 @@ class SafetyFilter(Tick):
         if callable(gamma):
             _check_class_k(gamma)
         program = Program(_options.describe_model(system, barriers, gamma), settings)
+        rate = _structure.fastest_rate(program)
+        program.update(_options.timing(dt, horizon, prediction_step, min_horizon, rate))
         _structure.find_structure(program)
         if method != "basic":
             _structure.check_derived_laws(program, barriers)

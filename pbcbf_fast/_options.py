@@ -16,6 +16,8 @@ from pbcbf_fast.kernels import codes
 from pbcbf_fast.kernels.layout import Sizes
 
 DEFAULT_HORIZON_STEPS = 250
+# In units of the plant's fastest time constant. Beyond the second, RK4 diverges.
+ACCURATE_STEP, STABLE_STEP = 0.8, 2.7
 
 
 def check_barriers(barriers: Any) -> tuple[Barrier, ...]:
@@ -88,13 +90,21 @@ def _steps(name: str, duration: float, step: float, most: int) -> int:
     return max(1, math.ceil(count))
 
 
-def timing(dt: Any, horizon: Any, prediction_step: Any, min_horizon: Any) -> dict[str, float]:
-    """The workspace's times and step counts."""
+def timing(
+    dt: Any, horizon: Any, prediction_step: Any, min_horizon: Any, fastest_rate: float = 0.0
+) -> dict[str, float]:
+    """The workspace's times and step counts, for a plant that moves at ``fastest_rate`` 1/s."""
     dt = _values.number("dt", dt, _bounds.SHORTEST_TICK, _bounds.LONGEST_TICK)
     horizon = _values.number("horizon", horizon, _bounds.SHORTEST_TICK)
     if prediction_step is None:
         prediction_step = max(dt, horizon / DEFAULT_HORIZON_STEPS)
+        prediction_step /= max(1.0, prediction_step * fastest_rate / ACCURATE_STEP)
     step = _values.number("prediction_step", prediction_step, 1e-9)
+    if step * fastest_rate > STABLE_STEP:
+        raise InvalidValueError(
+            f"prediction_step = {step:g} s makes RK4 diverge on this plant, which has a time "
+            f"constant of {1 / fastest_rate:.3g} s; use at most {ACCURATE_STEP / fastest_rate:.3g} s"
+        )
     return {
         "dt": dt,
         "prediction_step": step,

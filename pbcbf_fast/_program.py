@@ -20,6 +20,10 @@ class Program:
         self.spans = spans(model.sizes, settings["delay"])
         self.work = np.zeros(self.spans["queue"].stop)
         self.addresses = load_model(model)
+        self.update(settings)
+
+    def update(self, settings: dict[str, Any]) -> None:
+        """Write several fields."""
         for name, value in settings.items():
             self[name] = value
 

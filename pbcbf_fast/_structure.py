@@ -108,7 +108,23 @@ def find_structure(program: Program) -> None:
     sluggish = (reached & (orders > np.minimum(lowest, 2)[:, None])).any(axis=1)
     wide = sluggish | (not _agree(program))
     program["sluggish"] = sluggish
+    program["deep"] = (orders == codes.HIGHEST_ORDER).any(axis=1)
     program["reserve"] = np.where(wide, codes.WIDE_RESERVE, codes.CUSHION_PER_FALL)
+
+
+def fastest_rate(program: Program) -> float:
+    """The rate, in 1/s, of a motion that is fast wherever the model is probed, such as a lag."""
+    neutral, rates = program["neutral"], []
+    for x in _probe_states(program.sizes.states)[::_PER_SCALE]:
+        steps = np.diag(1e-6 * np.abs(x))
+        changes = [program.evaluate(x + step, neutral)[0] for step in steps]
+        with np.errstate(all="ignore"):
+            jacobian = (changes - program.evaluate(x.copy(), neutral)[0]) / steps.diagonal()[
+                :, None
+            ]
+        if np.isfinite(jacobian).all():
+            rates.append(float(np.abs(np.linalg.eigvals(jacobian)).max()))
+    return min(rates, default=0.0)
 
 
 def check_derived_laws(program: Program, barriers: Sequence[Barrier]) -> None:

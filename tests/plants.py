@@ -108,6 +108,10 @@ def stop_dead(x, p):
     return (-x[2] / speed, -x[3] / speed) if speed > 0.0 else (0.0, 0.0)
 
 
+def disc_at(y):
+    return lambda x, p: math.hypot(x[0], x[1] - y) - 1.0
+
+
 def block(x, p):
     return max(abs(x[0]), abs(x[1])) - 1.0
 
@@ -181,7 +185,17 @@ PLANTS = {
         [-1.0] * 4,
         [1.0] * 4,
     ),
-    "square obstacle": Plant(System(planar, 4, SQUARE), [Barrier(block)], aim, *FIELD),
+    "two discs with one backup": Plant(
+        System(planar, 4, Ball(1.0, 2)),
+        [Barrier(disc_at(0.8), stop_dead), Barrier(disc_at(-0.8), stop_dead)],
+        aim,
+        *FIELD,
+    ),
+    "corridor as one barrier": Plant(
+        System(slide, 2, UNIT), [Barrier(lambda x, p: 1 - x[0] ** 2)], one_stick, [-1, -2], [0, 0]
+    ),
+    # A corner of h is found less exactly than a smooth dip, and needs a little margin.
+    "square obstacle": Plant(System(planar, 4, SQUARE), [Barrier(block, margin=1e-4)], aim, *FIELD),
 }
 
 

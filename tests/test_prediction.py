@@ -41,13 +41,30 @@ def test_triple_integrator_sees_a_dip_that_follows_a_rise(scale):
     assert dips_after_rising > 10
 
 
-def test_min_horizon_sees_a_dip_of_fourth_order():
+def test_a_dip_of_fourth_order_is_seen():
     system = System(lambda x, u, p: (x[1], x[2], x[3], u[0]), 4, UNIT)
-    flt, x = SafetyFilter(system, [Barrier(gap, brake)], 0.01), [1.0, 0.1, 0.2, -1.0]
     t = np.linspace(0.0, 6.0, 600_001)
     lowest = (1.0 + 0.1 * t + 0.1 * t**2 - t**3 / 6 + t**4 / 24).min()
+    found = SafetyFilter(system, [Barrier(gap)], 0.01).predict([1.0, 0.1, 0.2, -1.0])
+    assert found.h_p[0] == pytest.approx(lowest, abs=1e-7)
+
+
+def test_min_horizon_sees_a_dip_of_higher_order():
+    system = System(lambda x, u, p: (x[1], x[2], x[3], x[4], u[0]), 5, UNIT)
+    flt, x = SafetyFilter(system, [Barrier(gap, brake)], 0.01), [1.0, 0.1, 0.1, 0.2, -2.0]
+    t = np.linspace(0.0, 9.0, 900_001)
+    lowest = (1.0 + 0.1 * t + 0.05 * t**2 + t**3 / 30 - t**4 / 12 + t**5 / 120).min()
     assert flt.predict(x).h_p[0] == 1.0 > lowest
-    assert flt.replace(min_horizon=1.0).predict(x).h_p[0] == pytest.approx(lowest, abs=1e-7)
+    assert flt.replace(min_horizon=1.0).predict(x).h_p[0] == pytest.approx(lowest, abs=1e-6)
+
+
+def test_the_step_suits_a_stiff_plant_or_is_refused():
+    system = System(lambda x, u, p: (x[1], x[2], 200.0 * (u[0] - x[2])), 3, UNIT)
+    flt = SafetyFilter(system, [Barrier(gap, brake)], 0.01)
+    # A lag of 5 ms is like an instant brake that starts with 2 x 5 mm/s more speed.
+    assert flt.predict([3, -2, -1]).h_p[0] == pytest.approx(3 - 2.01**2 / 2 + 5e-5, abs=1e-6)
+    with pytest.raises(ValueError, match=r"diverge.*time constant of 0.005 s"):
+        flt.replace(prediction_step=0.02)
 
 
 def _disc_by_scipy(x):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from plants import PLANTS, runs, wall
 
-from pbcbf_fast import Status
+from pbcbf_fast import Barrier, SafetyFilter, Status
 
 STARTS = int(os.environ.get("PBCBF_TEST_STARTS", "30"))
 
@@ -79,13 +79,28 @@ def test_a_class_k_function_sets_the_pace():
     assert gentle[0] > 0.2 > drive_at_wall(wall(gamma=lambda h: 5 * np.tanh(h)))[0] > -1e-6
 
 
+@pytest.mark.parametrize("margin", [0.0, 0.01])
+def test_a_certified_tick_from_the_very_edge_keeps_the_stop_possible(margin):
+    # The backup switches during this tick, so holding it would overshoot.
+    system = PLANTS["wall"].system
+    flt = SafetyFilter(system, [Barrier(lambda x, p: 1 - x[0] ** 2, margin=margin)], 0.01)
+    for x, spare in np.random.default_rng(0).uniform([-0.014, 3e-5], [0, 3e-4], (200, 2)):
+        v = np.sqrt(2 * (1 - spare + x))
+        [u] = flt.step([x, v], [1.0])
+        assert flt.status.certified
+        x_next, v_next = x + 0.01 * v + 0.5e-4 * u, v + 0.01 * u
+        assert abs(x_next) + v_next**2 / 2 <= 1.0
+
+
 @pytest.mark.parametrize("name", PLANTS)
 def test_guarded_reaches_the_boundary_and_never_crosses(name):
     plant = PLANTS[name]
     unfiltered = [run.min_h.min() for run in runs(plant, 10, filtered=False)]
     assert min(unfiltered) < -0.01
     for gamma in (2, 10, 50):
-        starts = max(STARTS, 1000) if name == "disc" else STARTS
-        lowest = [run.min_h.min() for run in runs(plant, starts, gamma=gamma)]
+        lowest = []
+        for run in runs(plant, max(STARTS, 1000) if name == "disc" else STARTS, gamma=gamma):
+            lowest.append(run.min_h.min())
+            assert run.h_p[1:][run.status[:-1] <= Status.BACKUP].min() > -1e-6
         assert min(lowest) > -1e-6
         assert np.median(lowest) < 0.01
