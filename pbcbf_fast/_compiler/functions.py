@@ -99,13 +99,14 @@ def _adapter(function: Any, role: Role) -> Callable[..., None]:
     }
     readings = ", ".join(f"read_{name}({name})" for name in role.taken)
     scope = {"__name__": "model", "function": function, "as_floats": as_floats, **names}
+    # Spelt out, because Numba indexes a tuple by a variable through a jump table.
+    stores = "; ".join(f"out[{i}] = values[{i}]" for i in range(role.results))
     exec(
         f"def adapter({', '.join(role.arguments)}, out):\n"
         f"    values = as_floats(function({readings}))\n"
         f"    if len(values) != {role.results}:\n"
         f"        raise ValueError\n"
-        f"    for i in range({role.results}):\n"
-        f"        out[i] = values[i]\n",
+        f"    {stores}\n",
         scope,
     )
     adapter: Callable[..., None] = scope["adapter"]
