@@ -13,9 +13,10 @@ from .hold import hold_tick
 from .layout import Pointer, Workspace
 from .limits import clip
 from .model import height
-from .predict import LOCATED_SWITCHES, predict
+from .predict import predict
 from .primitives import called, inlined, size, stack
 from .secants import highest_value, to_input, to_variable
+from .switch import FINE_STEPS, RESOLVED_SWITCHES
 from .vectors import copy, dot, equal, fill, lesser
 
 LOST = -1e-9  # h_P below this is negative beyond rounding
@@ -94,7 +95,9 @@ def _refuge(work: Workspace, x: Pointer, kind: int, first: int, slack: Pointer, 
 def _affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
     """Whether the budget still covers a trial in which every prediction runs to the horizon."""
     overhead = TRIAL_OVERHEAD * size.barriers
-    steps = (2 * (work.horizon_steps + LOCATED_SWITCHES)) if size.feedback else work.horizon_steps
+    steps = work.horizon_steps
+    if size.feedback:
+        steps = 2 * steps + (2 + FINE_STEPS) * RESOLVED_SWITCHES
     longest = work.hold_steps + size.barriers * steps + overhead
     spent = work.rk4_steps - first_step + overhead * (work.guard_trials - first_trial)
     return spent + longest <= work.guard_budget * longest

@@ -7,7 +7,7 @@ over the next few ticks with the input held: to first order, that is ``h_P + tau
 import math
 
 from .codes import CUSHION, CUSHION_PER_FALL
-from .integrate import hold_step
+from .integrate import HELD, fly_segment
 from .layout import Pointer, Workspace
 from .model import barrier_lanes, class_k, slope_lanes
 from .predict import predict_lanes
@@ -48,7 +48,7 @@ def look_ahead(work: Workspace, u: Pointer, now: Pointer, segment: Pointer) -> N
     steps = max(1, int(ahead / work.prediction_step + 0.5))
     for step in range(steps):
         copy(2 * count, segment + 2 * count if step > 0 else now, segment)
-        hold_step(work, size.lanes, ahead / steps, u, segment)
+        fly_segment(work, HELD, size.lanes, ahead / steps, u, segment)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Flying one tick with the input held, as the plant will."""
 
 from .dip import lowest_in_step
-from .integrate import hold_step
+from .integrate import HELD, fly_segment
 from .layout import Pointer, Workspace
 from .model import SHORT_SHARE, derivative, slope
 from .primitives import called, size, stack
@@ -18,7 +18,7 @@ def hold_tick(work: Workspace, steps: int, x: Pointer, u: Pointer, lowest: Point
     derivative(work, x, u, segment + 3 * n)
     for _ in range(steps):
         copy(2 * n, segment + 2 * n, segment)
-        hold_step(work, 1, span, u, segment)
+        fly_segment(work, HELD, 1, span, u, segment)
         for barrier in range(size.barriers):
             start = slope(work, barrier, 1, segment, segment + n, SHORT_SHARE)
             end = slope(work, barrier, 1, segment + 2 * n, segment + 3 * n, SHORT_SHARE)

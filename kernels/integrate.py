@@ -58,22 +58,28 @@ def rk4(
 
 
 @inlined
-def _hold_step(work: Workspace, lanes: int, span: float, u: Pointer, segment: Pointer) -> None:
+def _fly_segment(
+    work: Workspace, barrier: int, lanes: int, span: float, u: Pointer, segment: Pointer
+) -> None:
     ahead, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
     count = size.states * lanes
-    rk4(work, HELD, lanes, span, segment, u, segment + count, ahead)
+    rk4(work, barrier, lanes, span, segment, u, segment + count, ahead)
+    if size.feedback and barrier != HELD:
+        backup_lanes(work, barrier, lanes, ahead, u)
     dynamics(lanes, ahead, u, work.params, rate)
     copy_rows(size.states, lanes, ahead, segment + 2 * count)
     copy_rows(size.states, lanes, rate, segment + 3 * count)
 
 
 @called
-def hold_step(work: Workspace, lanes: int, span: float, u: Pointer, segment: Pointer) -> None:
-    """Fill in the end of a segment from its start, with the input held."""
+def fly_segment(
+    work: Workspace, barrier: int, lanes: int, span: float, u: Pointer, segment: Pointer
+) -> None:
+    """Fill in the end of a segment from its start. Unless `HELD`, ``u`` follows the backup."""
     if lanes == 1:
-        _hold_step(work, 1, span, u, segment)
+        _fly_segment(work, barrier, 1, span, u, segment)
     else:
-        _hold_step(work, size.lanes, span, u, segment)
+        _fly_segment(work, barrier, size.lanes, span, u, segment)
     work.rk4_steps += 1
 
 

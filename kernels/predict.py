@@ -7,18 +7,17 @@ needs none, because hdot is zero there.
 
 import math
 
-from .backup import SWITCH_SHARE, backup_input, backup_lanes, is_bang_bang
+from .backup import backup_lanes, is_bang_bang
 from .codes import PAPER
 from .dip import lowest_in_step
-from .integrate import hold_step, interpolate, rk4
+from .integrate import HELD, fly_segment, interpolate, rk4
 from .lanes import copy_rows, take_lane
 from .layout import Pointer, Workspace
-from .model import SHORT_SHARE, derivative, derivative_lanes, dynamics, height, slope
+from .model import SHORT_SHARE, dynamics, height, slope
 from .primitives import called, inlined, size, stack
+from .switch import RESOLVED_SWITCHES, resolve_switch
 from .vectors import all_finite
 
-LOCATED_SWITCHES = 4  # later switches of the backup law wait for the end of their step
-SWITCH_BISECTIONS = 14
 SETTLED = 1e-7  # h has stopped if it would fall by less than this in another horizon
 AT_REST = 1e-8  # or if, at a switch, it is within about this of its turning point
 
@@ -72,31 +71,6 @@ def _coast(
     return steps, switched, start_slope, end_slope
 
 
-@called
-def _cut_at_switch(
-    work: Workspace, barrier: int, lanes: int, u: Pointer, segment: Pointer
-) -> float:
-    """End a held step just after the backup law leaves ``u``. Returns the share that is kept."""
-    state, wanted = stack(size.states * size.lanes), stack(size.inputs)
-    count, span = size.states * lanes, work.prediction_step
-    before, after = 0.0, 1.0
-    for _ in range(SWITCH_BISECTIONS):
-        middle = 0.5 * (before + after)
-        interpolate(lanes, lanes, segment, span, middle, state)
-        backup_input(work, barrier, state, wanted)
-        left = False
-        for j in range(size.inputs):
-            left |= abs(wanted[j] - u[j * lanes]) > 0.5 * SWITCH_SHARE * work.scale[j]
-        before, after = (before, middle) if left else (middle, after)
-    interpolate(lanes, 1, segment, span, after, state)
-    copy_rows(size.states, lanes, state, segment + 2 * count)
-    if lanes == 1:
-        derivative(work, state, u, segment + 3 * count)
-    else:
-        derivative_lanes(work, state, u, segment + 3 * count)
-    return after
-
-
 @inlined
 def _keeps_rising(
     work: Workspace, barrier: int, h: float, hdot: float, hddot: float, last_hddot: float
@@ -125,11 +99,11 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
     take_lane(size.states, lanes, x, state)
     lowest, lowest_time = height(work, barrier, state), 0.0
     time, end_slope, hddot, may_search = 0.0, 0.0, math.inf, True
-    steps_left, switches_left = work.horizon_steps, LOCATED_SWITCHES
+    steps_left, switches_left, jumps = work.horizon_steps, RESOLVED_SWITCHES, True
     # At worst, a prediction that may go on while h rises is examined after every step.
     forced_switch = exhaust and size.feedback != 0
     stride = 1 if forced_switch or (exhaust and not (direct and earliest == 0.0)) else steps_left
-    for _ in range(work.horizon_steps + LOCATED_SWITCHES):
+    for _ in range(work.horizon_steps + RESOLVED_SWITCHES):
         steps, switched, start_slope, end_slope = _coast(
             work, barrier, lanes, min(stride, steps_left), direct and time >= earliest, segment, u
         )
@@ -138,13 +112,13 @@ def _predict(work: Workspace, barrier: int, lanes: int, x: Pointer) -> tuple[flo
         work.rk4_steps += steps
         steps_left -= steps
         span, cut = step, False
-        if size.feedback and (switched or forced_switch):
-            hold_step(work, lanes, step, u, segment)
-            cut = switches_left > 0
-            if cut:
-                span *= _cut_at_switch(work, barrier, lanes, u, segment)
+        if size.feedback and (switched or forced_switch) and (switches_left > 0 or jumps):
+            fly_segment(work, HELD, lanes, step, u, segment)
+            if switches_left > 0:
+                kept, jumps = resolve_switch(work, barrier, lanes, u, segment)
+                span, cut = kept * step, jumps
                 switches_left -= 1
-                steps_left += 1
+                steps_left += jumps
             end_slope = slope(work, barrier, lanes, end, end + count, SHORT_SHARE)
         time += (steps - 1) * step + span
         last_hddot, hddot = hddot if steps == 1 else math.inf, (end_slope - start_slope) / span

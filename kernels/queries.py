@@ -8,7 +8,7 @@ from .integrate import rk4
 from .lanes import spread
 from .layout import Pointer, Workspace
 from .limits import clip
-from .model import barrier_lanes, derivative, dynamics, height
+from .model import backup, barrier_lanes, derivative, dynamics, height
 from .predict import predict_lanes
 from .primitives import entry, size, stack
 from .qp import solve
@@ -23,6 +23,13 @@ def evaluate(work: Workspace, x: Pointer, u: Pointer, rate: Pointer, h: Pointer)
     derivative(work, x, u, rate)
     for barrier in range(size.barriers):
         h[barrier] = height(work, barrier, x)
+    return 0
+
+
+@entry
+def own_backup(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> int:
+    """Write what the user's backup function returns, before any limit."""
+    backup(barrier, 1, x, work.params, u)
     return 0
 
 

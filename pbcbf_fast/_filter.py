@@ -4,23 +4,26 @@ import copy
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pbcbf_fast import _bounds, _options, _structure, _values
+from pbcbf_fast._agreement import check_agreement
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._native.tick import Tick
 from pbcbf_fast._program import Program
 from pbcbf_fast._system import Barrier, System
 from pbcbf_fast._values import Array
-from pbcbf_fast.errors import InvalidValueError, ModelError
+from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels.codes import METHODS
 from pbcbf_fast.kernels.layout import COUNTERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_Filter = TypeVar("_Filter", bound="SafetyFilter")
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class SafetyFilter(Tick):
         horizon: The longest prediction, in seconds.
         prediction_step: Its RK4 step, in seconds. By default, ``max(dt, horizon / 250)``,
             or less if the plant has a faster motion than that could follow.
-        min_horizon: The shortest prediction, in seconds, for relative degrees over 4.
+        min_horizon: The shortest prediction, in seconds: for an h that can dip a second time.
         guard_budget: The work that the guard may do in a tick, in predictions of full length.
         solver: ``"proxqp"``, checked and backed up by ``"direct"``, or that alone.
         delay: Ticks before an output reaches the plant.
@@ -97,14 +100,17 @@ class SafetyFilter(Tick):
             **_options.plant(system, barriers),
         }
         if callable(gamma):
-            _check_class_k(gamma)
+            _options.check_class_k(gamma)
         program = Program(_options.describe_model(system, barriers, gamma), settings)
+        check_agreement(program, system, barriers)
+        _structure.find_curved_inputs(program)
         rate = _structure.fastest_rate(program)
         program.update(_options.timing(dt, horizon, prediction_step, min_horizon, rate))
         _structure.find_structure(program)
         if method != "basic":
             _structure.check_derived_laws(program, barriers)
-        options = {
+        self._system, self._barriers = system, barriers
+        self._options: dict[str, Any] = {
             "dt": settings["dt"],
             "method": method,
             "gamma": gamma,
@@ -117,19 +123,15 @@ class SafetyFilter(Tick):
             "delay": delay,
             "on_bad_state": settings.get("fixed", on_bad_state),
         }
-        self._start(system, barriers, options, program)
+        self._start(program)
         self.reset()
 
-    def _start(
-        self, system: System, barriers: Sequence[Barrier], options: dict[str, Any], program: Program
-    ) -> None:
-        self._system, self._barriers = system, tuple(barriers)
-        self._options, self._program = options, program
-        solver = None
-        if options["solver"] == "proxqp" and not program.sizes.ball:
+    def _start(self, program: Program) -> None:
+        self._program, sizes, solver = program, program.sizes, None
+        if self._options["solver"] == "proxqp" and not sizes.ball:
             from pbcbf_fast._native.proxqp import ProxQP
 
-            solver = ProxQP(program["hessian"].reshape(system.n_inputs, -1), len(barriers))
+            solver = ProxQP(program["hessian"].reshape(sizes.inputs, -1), sizes.barriers)
         self._attach(program, solver)
 
     @property
@@ -226,16 +228,18 @@ class SafetyFilter(Tick):
 
         return plot_safe_set(self, path, horizontal, vertical, x)
 
-    def __copy__(self) -> "SafetyFilter":
-        program = self._program
-        return _assemble(self._system, self._barriers, self._options, program.model, program.work)
+    def __copy__(self) -> Self:
+        return _assemble(type(self), vars(self), self._program.model, self._program.work)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.__copy__()  # all that the two then share is immutable
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
 
         # The snapshot travels too, so the copy runs the same code whatever has changed since.
-        program = self._program
-        parts = self._system, self._barriers, self._options, program.model, program.work
+        attributes = {name: value for name, value in vars(self).items() if name != "_program"}
+        parts = type(self), attributes, self._program.model, self._program.work
         return _restore, (cloudpickle.dumps(parts),)
 
     def __repr__(self) -> str:
@@ -246,26 +250,16 @@ class SafetyFilter(Tick):
 def _restore(stored: bytes) -> SafetyFilter:
     import pickle
 
-    return _assemble(*pickle.loads(stored))
+    flt: SafetyFilter = _assemble(*pickle.loads(stored))
+    return flt
 
 
 def _assemble(
-    system: System, barriers: Sequence[Barrier], options: dict[str, Any], model: Model, work: Array
-) -> SafetyFilter:
-    program = Program(model, {"delay": options["delay"]})
+    kind: type[_Filter], attributes: dict[str, Any], model: Model, work: Array
+) -> _Filter:
+    flt = kind.__new__(kind)
+    vars(flt).update(attributes)
+    program = Program(model, {"delay": flt._options["delay"]})
     program.work[:] = work
-    restored = SafetyFilter.__new__(SafetyFilter)
-    restored._start(system, barriers, options, program)
-    return restored
-
-
-def _check_class_k(alpha: Callable[[float], float]) -> None:
-    """A tick also asks for alpha below zero, to come back from the wrong side."""
-    points = (-1.0, -0.01, 0.0, 0.01, 1.0)
-    remedy = "gamma must be 0 at 0, and rise through negative and positive h"
-    try:
-        values = [float(alpha(h)) for h in points]
-    except Exception as error:
-        raise ModelError(f"{remedy}, but calling it with a number gave {error!r}") from None
-    if not values[0] <= values[1] < 0.0 == values[2] < values[3] <= values[4]:
-        raise ModelError(f"{remedy}, but at h = {points} it is {values}")
+    flt._start(program)
+    return flt

@@ -1,7 +1,7 @@
 """Checking a filter's options, and stating them as the workspace holds them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -103,7 +103,7 @@ def timing(
     if step * fastest_rate > STABLE_STEP:
         raise InvalidValueError(
             f"prediction_step = {step:g} s makes RK4 diverge on this plant, which has a time "
-            f"constant of {1 / fastest_rate:.3g} s; use at most {ACCURATE_STEP / fastest_rate:.3g} s"
+            f"constant of {1 / fastest_rate:.3g} s; use {ACCURATE_STEP / fastest_rate:.3g} s"
         )
     return {
         "dt": dt,
@@ -171,3 +171,15 @@ def plant(system: System, barriers: Sequence[Barrier]) -> dict[str, Any]:
         "margin": [barrier.margin for barrier in barriers],
         "law": [_law(barrier) for barrier in barriers],
     }
+
+
+def check_class_k(alpha: Callable[[float], float]) -> None:
+    """A tick also asks for alpha below zero, to come back from the wrong side."""
+    points = (-1.0, -0.01, 0.0, 0.01, 1.0)
+    remedy = "gamma must be 0 at 0, and rise through negative and positive h"
+    try:
+        values = [float(alpha(h)) for h in points]
+    except Exception as error:
+        raise ModelError(f"{remedy}, but calling it with a number gave {error!r}") from None
+    if not values[0] <= values[1] < 0.0 == values[2] < values[3] <= values[4]:
+        raise ModelError(f"{remedy}, but at h = {points} it is {values}")

@@ -33,6 +33,11 @@ def _probe_states(n: int) -> Array:
     return states
 
 
+def typical_states(n: int) -> Array:
+    """A few of the probes, of ordinary sizes and both signs."""
+    return _probe_states(n)[: 3 * _PER_SCALE : 4].copy()
+
+
 def _parameter_sets(program: Program) -> Iterator[None]:
     given = program["params"].copy()
     yield
@@ -80,7 +85,7 @@ def _agree(program: Program) -> bool:
 
 
 def find_structure(program: Program) -> None:
-    """Fill in the workspace's structure fields."""
+    """Find how the inputs reach each barrier, and which barriers oppose each other."""
     sizes = program.sizes
     states = _probe_states(sizes.states)
     effects = np.empty((sizes.barriers, sizes.inputs, codes.HIGHEST_ORDER))
@@ -94,9 +99,6 @@ def find_structure(program: Program) -> None:
                 size = np.abs(effects)
                 rounding = 1e-14 * (np.abs(h)[:, None, None] + np.abs(x).max())
                 acts |= size > np.maximum(rounding, 1e-6 * size.max(axis=2, keepdims=True))
-            for j in range(0 if sizes.ball else sizes.inputs):
-                if any(_is_curved(program, x, j) for x in states[::3].copy()):
-                    program["curved"][j] = 1.0
         program["opposing"] = _opposes(heights)
 
     # Each input's relative degree, or one past the highest if it never reaches h.
@@ -112,19 +114,32 @@ def find_structure(program: Program) -> None:
     program["reserve"] = np.where(wide, codes.WIDE_RESERVE, codes.CUSHION_PER_FALL)
 
 
+def find_curved_inputs(program: Program) -> None:
+    """Mark the inputs of a box in which the dynamics are not affine."""
+    states = _probe_states(program.sizes.states)[::3].copy()
+    with np.errstate(all="ignore"):
+        for _ in _parameter_sets(program):
+            for j in range(0 if program.sizes.ball else program.sizes.inputs):
+                if any(_is_curved(program, x, j) for x in states):
+                    program["curved"][j] = 1.0
+
+
+def _spectral_radius(program: Program, x: Array) -> float:
+    neutral, steps = program["neutral"], 1e-6 * np.abs(x)
+    moved = [program.evaluate(x + step, neutral)[0] for step in np.diag(steps)]
+    with np.errstate(all="ignore"):
+        jacobian = (moved - program.evaluate(x.copy(), neutral)[0]) / steps[:, None]
+    return np.abs(np.linalg.eigvals(jacobian)).max() if np.isfinite(jacobian).all() else np.inf
+
+
 def fastest_rate(program: Program) -> float:
     """The rate, in 1/s, of a motion that is fast wherever the model is probed, such as a lag."""
-    neutral, rates = program["neutral"], []
-    for x in _probe_states(program.sizes.states)[::_PER_SCALE]:
-        steps = np.diag(1e-6 * np.abs(x))
-        changes = [program.evaluate(x + step, neutral)[0] for step in steps]
-        with np.errstate(all="ignore"):
-            jacobian = (changes - program.evaluate(x.copy(), neutral)[0]) / steps.diagonal()[
-                :, None
-            ]
-        if np.isfinite(jacobian).all():
-            rates.append(float(np.abs(np.linalg.eigvals(jacobian)).max()))
-    return min(rates, default=0.0)
+    states = _probe_states(program.sizes.states)[::_PER_SCALE]
+    rate = min(_spectral_radius(program, x) for x in states)
+    if program["curved"].any():  # behind a rate limit, a lag shows only near its command
+        near, nearer = (_spectral_radius(program, scale * states[0]) for scale in (1e-4, 1e-5))
+        rate = max(rate, near) if 0.9 * near < nearer < 1.1 * near else rate
+    return float(rate) if np.isfinite(rate) else 0.0
 
 
 def check_derived_laws(program: Program, barriers: Sequence[Barrier]) -> None:

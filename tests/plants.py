@@ -125,6 +125,9 @@ PLANTS = {
     "wall, braking by sign": Plant(
         System(slide, 2, UNIT), [Barrier(gap, lambda x, p: (-np.sign(x[1]),))], push, *LINE
     ),
+    "wall, braking steeply": Plant(
+        System(slide, 2, UNIT), [Barrier(gap, lambda x, p: (-20.0 * x[1],))], push, *LINE
+    ),
     "disc": Plant(System(planar, 4, Ball(1.0, 2)), [Barrier(clearance, outward)], aim, *FIELD),
     "disc, derived radial law": Plant(
         System(planar, 4, Ball(1.0, 2)), [Barrier(clearance)], aim, *FIELD
@@ -167,6 +170,13 @@ PLANTS = {
     "rate-limited actuator": Plant(
         System(lambda x, u, p: (x[1], x[2], np.clip(10.0 * (u[0] - x[2]), -2, 2)), 3, UNIT),
         [Barrier(gap)],
+        push,
+        [0.0, -2.0, -1.0],
+        [4.0, 1.0, 1.0],
+    ),
+    "quick rate-limited actuator": Plant(
+        System(lambda x, u, p: (x[1], x[2], np.clip(100.0 * (u[0] - x[2]), -4, 4)), 3, UNIT),
+        [Barrier(gap, brake)],
         push,
         [0.0, -2.0, -1.0],
         [4.0, 1.0, 1.0],

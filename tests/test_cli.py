@@ -14,7 +14,8 @@ from pbcbf_fast import *
 from pbcbf_fast.scenarios import Scenario
 print("noise on standard output")
 system = System(lambda x, u, p: (x[1], u[0]), 2, Box([-1], [1]))
-wall = Scenario(SafetyFilter(system, [Barrier(lambda x, p: x[0])], 0.01), lambda t, x, p: (-1,), [3, -2])
+flt = SafetyFilter(system, [Barrier(lambda x, p: x[0])], 0.01)
+wall = Scenario(flt, lambda t, x, p: (-1,), [3, -2])
 def made(): return wall
 def broken(): return 1 / 0
 """
@@ -96,7 +97,7 @@ def test_check_prints_what_was_understood(capsys):
         ("run missing.py:wall", "no such Python file"),
         ("run mine.py:wal", "Its scenarios are: wall"),
         ("run mine.py:system", "must be a Scenario"),
-        ("run mine.py:broken", "line 8: ZeroDivisionError"),
+        ("run mine.py:broken", "line 9: ZeroDivisionError"),
         ("run typo.py:wall", "SyntaxError"),
         ("run disc --aircraft f104", "goes with the stall scenario"),
         ("run stall --aircraft f105", "f105"),

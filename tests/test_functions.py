@@ -1,7 +1,9 @@
 """Ordinary Python as the model. Each way of writing the wall brakes at 2 m/s^2."""
 
 import dataclasses
+import enum
 import functools
+import gc
 import math
 import types
 from typing import NamedTuple
@@ -12,11 +14,14 @@ import plants
 import pytest
 from plants import UNIT, brake, gap
 
-from pbcbf_fast import Barrier, SafetyFilter, System
+from pbcbf_fast import Barrier, SafetyFilter, Status, System
 from pbcbf_fast.errors import ModelError
+from pbcbf_fast.scenarios import Scenario
 
 KNOTS, GAINS = np.array([-10.0, 0.0, 10.0]), [2, 2, 2]
-MATRIX, SETTINGS = [[0, 1], [0, 0]], {"gain": 2, "name": "unused"}
+MATRIX, SETTINGS = [[0, 1], [0, 0]], {"gain": 2, "gains": [1, 1.0], "name": "unused"}
+Road = enum.Enum("Road", ["DRY", "ICE"])
+ROAD, MASS = Road.DRY, 6_000_000
 
 
 class Tuned(NamedTuple):
@@ -27,11 +32,11 @@ class Tuned(NamedTuple):
 class Cart:
     gain: float
 
-    def force(self, u):
-        return self.gain * u[0]
+    def force(self, u, share=0.5):
+        return share * self.gain * u[0]
 
     def dynamics(self, x, u, p):
-        return x[1], self.force(u)
+        return x[1], self.force(u, 1.0)
 
     def __call__(self, x, u, p):
         return self.dynamics(x, u, p)
@@ -79,12 +84,20 @@ WAYS = {
     "callable object": CART,
     "attributes": lambda x, u, p: (x[1], NESTED.inner.gain * u[0] * TUNED.gain / CART.gain),
     "object as argument": lambda x, u, p: (x[1], force_of(CART, u)),
-    "dict": lambda x, u, p: (x[1], SETTINGS["gain"] * u[0]),
+    "dict": lambda x, u, p: (x[1], SETTINGS["gain"] * SETTINGS["gains"][1] * u[0]),
     "other module": lambda x, u, p: plants.slide(x, (2 * u[0],), p),
     "branches and integers": branching,
     "inner function": looping,
     "table": lambda x, u, p: (x[1], np.interp(x[1], KNOTS, GAINS) * np.clip(u[0], -1, 1)),
     "inline table": lambda x, u, p: (x[1], np.interp(x[1], [-9, 0.5, 9], (2, 2.0, 2)) * u[0]),
+    "enum": lambda x, u, p: (x[1], u[0] * (2.0 if ROAD is Road.DRY else 0.1)),
+    "named tuple": lambda x, u, p: (x[1], Tuned(2.0).gain * u[0]),
+    "integer powers": lambda x, u, p: (x[1], 2 * MASS**3 * MASS**-3 * u[0]),
+    "lists as arguments": lambda x, u, p: (x[1], min([2.0, 9 + x[0] ** 2]) * u[0]),
+    "more of math": lambda x, u, p: (
+        np.polyval([1, 0], x[1]),
+        u[0] * math.log(math.hypot(1, 2, 2) + math.dist((0, 0), (0, 1)), math.fmod(7, 5)),
+    ),
     "jitted": numba.njit(scaled),
     "jitted helper": lambda x, u, p: (x[1], jitted_helper(u[0])),
     "numba's library": lambda x, u, p: (x[1], u[0] * math.gamma(3.0 + 0 * x[0])),
@@ -160,6 +173,15 @@ def recursive(x, u, p):
     return recursive(x, u, p) if x[0] > 1e9 else (x[1], u[0])
 
 
+def talks(x, u, p):
+    print("x is", x[0])
+    return x[1], u[0]
+
+
+def overflows(x, u, p):
+    return x[1], u[0] * 1e20 / (MASS * MASS * MASS)
+
+
 def uses_scipy(x, u, p):
     from scipy.special import erf
 
@@ -180,6 +202,8 @@ def uses_scipy(x, u, p):
         (misspelt, "cannot be compiled.*sine"),
         (writes, "read-only"),
         (recursive, "calls itself"),
+        (talks, "prints"),
+        (overflows, "in Python but .* when compiled"),
         (uses_scipy, "cannot be compiled"),
     ],
 )
@@ -194,3 +218,43 @@ def test_the_error_says_which_role_the_function_has():
         ModelError, match=r"the backup <lambda> \(.*test_functions.py:\d+\) returns 2"
     ):
         build(plants.slide, backup=lambda x, p: (1.0, 1.0))
+
+
+@pytest.mark.parametrize(
+    ("functions", "message"),
+    [({"backup": lambda: (1.0,)}, "must take"), ({"h": lambda x, p: x[0] > 0}, "True or False")],
+)
+def test_a_barrier_or_backup_of_the_wrong_form_is_refused(functions, message):
+    with pytest.raises(ModelError, match=message):
+        build(plants.slide, **functions)
+
+
+def test_a_loop_that_would_never_end_is_cut_short():
+    def wrapped(x, u, p):
+        angle = x[0]
+        while angle > math.pi:
+            angle -= 2 * math.pi
+        return x[1], u[0] + 0.1 * math.sin(angle)
+
+    flt = build(wrapped)
+    flt.step([100, 0], [0])
+    assert flt.status.certified
+    flt.step([1e300, 0], [0])
+    assert flt.status is Status.BAD_INPUT
+
+
+def test_classes_made_by_exec_are_not_taken_for_each_other():
+    found = []
+    for place in (1, 2):
+        scope = {"enum": enum}
+        source = f"class Wall(enum.IntEnum): AT = {place}\ndef h(x, p): return x[0] - Wall.AT.value"
+        exec(source, scope)
+        found.append(build(plants.slide, scope["h"]).predict([3, 0]).h[0])
+    assert found == [2.0, 1.0]
+
+
+def test_the_process_goes_on_after_a_controller_that_does_not_compile():
+    with pytest.raises(ModelError, match="the controller"):
+        Scenario(plants.wall(), lambda t, x, p: (math.sine(t),), [3, 0]).simulate()
+    gc.collect()
+    assert len(Scenario(plants.wall(), plants.push, [3, 0]).simulate(1.0).t) == 100

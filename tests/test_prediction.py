@@ -58,8 +58,12 @@ def test_min_horizon_sees_a_dip_of_higher_order():
     assert flt.replace(min_horizon=1.0).predict(x).h_p[0] == pytest.approx(lowest, abs=1e-6)
 
 
-def test_the_step_suits_a_stiff_plant_or_is_refused():
-    system = System(lambda x, u, p: (x[1], x[2], 200.0 * (u[0] - x[2])), 3, UNIT)
+@pytest.mark.parametrize("rate", [1e9, 500.0])
+def test_the_step_suits_a_stiff_plant_or_is_refused(rate):
+    def lagging(x, u, p):
+        return x[1], x[2], np.clip(200.0 * (u[0] - x[2]), -p[0], p[0])
+
+    system = System(lagging, 3, UNIT, [rate])
     flt = SafetyFilter(system, [Barrier(gap, brake)], 0.01)
     # A lag of 5 ms is like an instant brake that starts with 2 x 5 mm/s more speed.
     assert flt.predict([3, -2, -1]).h_p[0] == pytest.approx(3 - 2.01**2 / 2 + 5e-5, abs=1e-6)

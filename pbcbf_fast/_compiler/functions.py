@@ -7,13 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import njit, types
-from numba.core import compiler, compiler_machinery, ir, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from pbcbf_fast._compiler.library import STAND_INS, as_floats
 from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._compiler.rewrites import PRINTS, Pipeline
 from pbcbf_fast._compiler.snapshot import rebuild
 from pbcbf_fast.errors import ModelError
 
@@ -25,33 +25,6 @@ _ALLOCATION_REMEDY = (
 )
 
 
-@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
-class _ConstantListsToTuples(compiler_machinery.FunctionPass):  # type: ignore[misc]
-    """A table written as ``[0, 1, 2]`` would be allocated on every call; a tuple is not."""
-
-    _name = "pbcbf_constant_lists_to_tuples"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        definitions = state.func_ir._definitions
-        for block in state.func_ir.blocks.values():
-            for expression in block.find_exprs("build_list"):
-                sources = [found for item in expression.items for found in definitions[item.name]]
-                if sources and all(isinstance(source, ir.Const) for source in sources):
-                    expression.op = "build_tuple"
-        return True
-
-
-class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_ConstantListsToTuples, untyped_passes.IRProcessing)
-        passes.finalize()
-        return [passes]
-
-
 # Bounds checks on constant indices fold away, and the others turn a wild read into BAD_INPUT.
 _jit = njit(
     _nrt=False,
@@ -59,7 +32,7 @@ _jit = njit(
     boundscheck=True,
     no_cpython_wrapper=True,
     no_cfunc_wrapper=True,
-    pipeline_class=_Pipeline,
+    pipeline_class=Pipeline,
 )
 _JITTED_STAND_INS = {original: _jit(stand_in) for original, stand_in in STAND_INS.items()}
 
@@ -113,21 +86,27 @@ def _adapter(function: Any, role: Role) -> Callable[..., None]:
     return adapter
 
 
+def _is_internal(path: str) -> bool:
+    return "/numba/" in path or "/_compiler/" in path or path == "<string>"
+
+
 def _explain(error: Exception) -> str:
     """Boil one of Numba's reports down to its cause and the line that it points at."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     place = re.search(r'File "([^"]+)", line (\d+)', text)
-    where = f" at {place[1]}:{place[2]}" if place and "numba" not in place[1] else ""
+    where = f" at {place[1]}:{place[2]}" if place and not _is_internal(place[1]) else ""
     if any(sign in text for sign in _ALLOCATION_SIGNS):
         return _ALLOCATION_REMEDY
+    if PRINTS in text:
+        return f"{PRINTS}{where}, which a tick must not. Remove the call"
     if "setitem(readonly" in text or "Cannot modify readonly" in text:
         return f"writes into an argument or a table{where}. They are read-only: return a tuple"
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     lines = [line for line in lines if not line.startswith("Failed in ")] or [type(error).__name__]
     cause = " ".join(lines[:2]) if lines[0].endswith(":") else lines[0]
     return (
-        f"cannot be compiled{where}: {cause[:200].rstrip('.')}. Use numbers, tuples, math, scalar "
-        "NumPy functions and helpers written the same way"
+        f"cannot be compiled{where}: {cause[:200].rstrip('.')}. Rewrite it with what Numba "
+        "supports: numbers, tuples, for loops, and helpers with plain arguments"
     )
 
 
@@ -137,6 +116,8 @@ def _check_result(kind: Any, role: Role) -> None:
         return  # such as `return u`; its length is checked when it runs
     if not all(isinstance(item, types.Integer | types.Float | types.Boolean) for item in items):
         raise ModelError(f"{role.label} returns {kind}; {role.expectation}, on every branch")
+    if isinstance(kind, types.Boolean):
+        raise ModelError(f"{role.label} returns True or False; it must return a number")
     if len(items) != role.results:
         raise ModelError(f"{role.label} returns {len(items)} value(s); {role.expectation}")
 

@@ -1,5 +1,5 @@
-"""Allocation-free stand-ins for the NumPy functions that models use and Numba's versions of which
-allocate or need BLAS. They take scalars, and vectors as arrays or tuples."""
+"""Stand-ins for the library functions that models use, where Numba's allocate, need BLAS or are
+missing. They take scalars, and vectors as arrays or tuples."""
 
 import math
 from collections.abc import Callable
@@ -51,11 +51,11 @@ def _interp(x: float, xp: Any, fp: Any, left: Any = None, right: Any = None) -> 
 
 
 def _clip(a: float, a_min: Any, a_max: Any) -> float:
-    value = float(a)
+    value = a
     if a_min is not None:
-        value = float(a_min) if value < a_min else value
+        value = a_min if value < a_min else value
     if a_max is not None:
-        value = float(a_max) if value > a_max else value
+        value = a_max if value > a_max else value
     return value
 
 
@@ -78,10 +78,43 @@ def _where(condition: bool, x: float, y: float) -> float:
     return x if condition else y
 
 
+def _hypot(x: float, y: float, z: float = 0.0) -> float:
+    return math.sqrt(1.0 * x * x + 1.0 * y * y + 1.0 * z * z)  # several times faster than libm's
+
+
+def _distance(p: Any, q: Any) -> float:
+    left, right = as_floats(p), as_floats(q)
+    total = 0.0 if len(left) == len(right) else math.nan
+    for i in range(len(left)):
+        total += (left[i] - right[i]) ** 2
+    return math.sqrt(total)
+
+
+def _fmod(x: float, y: float) -> float:
+    return float(np.fmod(float(x), float(y)))
+
+
+def _log(x: float, base: Any = None) -> float:
+    return math.log(x) if base is None else math.log(x) / math.log(base)
+
+
+def _polyval(p: Any, x: float) -> float:
+    total = 0.0
+    for coefficient in as_floats(p):
+        total = total * x + coefficient
+    return total
+
+
 STAND_INS: dict[Any, Callable[..., Any]] = {
     np.interp: _interp,
     np.clip: _clip,
     np.dot: _dot,
     np.linalg.norm: _norm,
     np.where: _where,
+    np.polyval: _polyval,
+    np.hypot: _hypot,
+    math.hypot: _hypot,
+    math.dist: _distance,
+    math.fmod: _fmod,
+    math.log: _log,
 }

@@ -1,5 +1,6 @@
 """Linking the kernels with a model, and optimising the whole for one processor.
 
+Modules stay in LLVM's global context: the garbage collector may free a private one before them.
 The tick that runs in Python and the tick that is exported both come from `link_model`.
 """
 
@@ -51,14 +52,14 @@ def this_processor() -> Processor:
     return Processor(binding.get_process_triple(), binding.get_host_cpu_name(), features)
 
 
-def _adapter_module(role: Role, name: str, context: Any) -> Any:
+def _adapter_module(role: Role, name: str) -> Any:
     if role.digest not in _adapters:
         from pbcbf_fast._compiler.functions import compile_role
 
         role.rehearse()
         _adapters[role.digest] = compile_role(role)
     text, symbol = _adapters[role.digest]
-    module = binding.parse_assembly(text, context)
+    module = binding.parse_assembly(text)
     module.get_function(symbol).name = name
     _hide(module, keep=[name])
     for function in module.functions:
@@ -94,18 +95,16 @@ def _join(parts: list[Any], entries: Collection[str], processor: Processor) -> A
 
 def link_model(model: Model, entries: Collection[str], processor: Processor) -> Any:
     """An optimised LLVM module whose only visible symbols are the named ``pbcbf_*`` entries."""
-    context = binding.create_context()
-    adapters = [_adapter_module(role, f"adapter{k}", context) for k, role in enumerate(model.roles)]
-    kernels = binding.parse_bitcode(kernel_bitcode(), context)
-    joint = binding.parse_assembly(glue(model), context)
+    adapters = [_adapter_module(role, f"adapter{k}") for k, role in enumerate(model.roles)]
+    kernels = binding.parse_bitcode(kernel_bitcode())
+    joint = binding.parse_assembly(glue(model))
     return _join([kernels, joint, *adapters], entries, processor)
 
 
 def link_function(role: Role, name: str, processor: Processor) -> Any:
     """A module with one C function, ``void name(const double *arguments..., double *out)``."""
-    context = binding.create_context()
-    wrapper = binding.parse_assembly(checked_call(role, name, "adapter", ""), context)
-    return _join([wrapper, _adapter_module(role, "adapter", context)], [name], processor)
+    wrapper = binding.parse_assembly(checked_call(role, name, "adapter", ""))
+    return _join([wrapper, _adapter_module(role, "adapter")], [name], processor)
 
 
 def outside_symbols(module: Any) -> list[str]:

@@ -11,7 +11,16 @@ from pbcbf_fast._compiler.cache import cached
 from pbcbf_fast._compiler.model import Model, Role
 from pbcbf_fast.errors import ModelError
 
-TICK_ENTRIES = ("step", "reset", "limit", "advance", "evaluate", "forecast", "influences")
+TICK_ENTRIES = (
+    "step",
+    "reset",
+    "limit",
+    "advance",
+    "evaluate",
+    "own_backup",
+    "forecast",
+    "influences",
+)
 
 # Kept for the life of the process, since native loops hold bare addresses into them.
 _engines: dict[str, Any] = {}
@@ -45,7 +54,7 @@ def _engine(key: str, build: Callable[[link.Processor], Any]) -> Any:
         if key not in _engines:
             needs, _, code = cached(f"{key} {processor}", compile_object).partition(b"\n")
             _provide(needs.decode().split())
-            empty = binding.parse_assembly("", binding.create_context())
+            empty = binding.parse_assembly("")
             engine = binding.create_mcjit_compiler(empty, processor.machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))
             engine.finalize_object()

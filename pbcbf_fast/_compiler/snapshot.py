@@ -6,22 +6,25 @@ can compile to. That makes it a safe cache key, and one that is found without im
 
 import builtins
 import dis
+import enum
 import functools
 import hashlib
 import inspect
 import types
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pbcbf_fast._compiler.callables import is_library, plain_function, with_explicit_arguments
 from pbcbf_fast.errors import ModelError
 
-_LIBRARIES = {"builtins", "cmath", "math", "numba", "numpy", "operator", "_operator"}
 _SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _NUMBERS = (int, float, np.integer, np.floating)
+_TABLES = (*_NUMBERS, np.ndarray)
 _DEEPEST_ATTRIBUTE = 4
 
 
@@ -43,7 +46,7 @@ class Function:
 
     @property
     def reads_first_argument(self) -> bool:
-        first = self.code.co_varnames[0]
+        first = self.code.co_varnames[0] if self.code.co_varnames else None
         for instruction in dis.get_instructions(self.code):
             named = instruction.argval
             if instruction.opname.startswith(("LOAD_FAST", "MAKE_CELL", "STORE_FAST_LOAD")) and (
@@ -63,7 +66,7 @@ class Namespace:
 
 def snapshot(function: Callable[..., Any]) -> Function:
     """Freeze a function, lambda, bound method, partial, callable object or jitted function."""
-    plain = _plain_function(function) or _with_explicit_arguments(function)
+    plain = plain_function(function) or with_explicit_arguments(function)
     return _Freezer().function(plain)
 
 
@@ -99,46 +102,8 @@ def _same_kind_of_tuple(original: Any, items: list[Any]) -> Any:
     return original._make(items) if hasattr(original, "_make") else tuple(items)
 
 
-def _is_library(value: Any) -> bool:
-    if isinstance(value, np.ufunc):
-        return getattr(np, value.__name__, None) is value
-    home = getattr(value, "__module__", None)
-    return isinstance(home, str) and home.partition(".")[0] in _LIBRARIES
-
-
-def _plain_function(value: Any) -> types.FunctionType | None:
-    # A jitted function keeps its own flags, so go back to its source.
-    if type(value).__module__.startswith("numba"):
-        inner = getattr(value, "_dispatcher", value)
-        value = getattr(inner, "py_func", None) or getattr(inner, "_pyfunc", None)
-    return value if isinstance(value, types.FunctionType) else None
-
-
-def _with_explicit_arguments(value: Any) -> types.FunctionType:
-    """Spell out a bound method, partial or callable object as a function that calls another."""
-    if isinstance(value, functools.partial):
-        inner, leading, keywords = value.func, value.args, value.keywords
-    elif isinstance(value, types.MethodType):
-        inner, leading, keywords = value.__func__, (value.__self__,), {}
-    elif isinstance(type(value).__call__, types.FunctionType):
-        inner, leading, keywords = type(value).__call__, (value,), {}
-    else:
-        raise ModelError(f"{value!r} is not written in Python; wrap it in a def or a lambda")
-    parameters = inspect.signature(value).parameters.values()
-    free = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    bound = {f"_bound_{k}": item for k, item in enumerate([*leading, *keywords.values()])}
-    passed = [*list(bound)[: len(leading)], *free]
-    passed += [f"{key}={name}" for key, name in zip(keywords, list(bound)[len(leading) :])]  # noqa: B905
-    wrapper: types.FunctionType = eval(
-        f"lambda {', '.join(free)}: _inner({', '.join(passed)})", {"_inner": inner, **bound}
-    )
-    if source := _plain_function(inner):
-        wrapper.__code__ = wrapper.__code__.replace(
-            co_name=source.__name__,
-            co_filename=source.__code__.co_filename,
-            co_firstlineno=source.__code__.co_firstlineno,
-        )
-    return wrapper
+def _is_named_tuple_class(value: Any) -> bool:
+    return isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields")
 
 
 def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -162,6 +127,12 @@ def _describe(value: Any) -> Any:
         return sorted(map(repr, value))
     if isinstance(value, np.ndarray | np.generic):
         return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, enum.Enum):
+        return value.name, _describe(type(value))
+    if isinstance(value, enum.EnumType):
+        return value.__name__, {k: _describe(m.value) for k, m in value.__members__.items()}  # type: ignore[var-annotated]
+    if _is_named_tuple_class(value):
+        return value._fields, _describe(value._field_defaults)
     if isinstance(value, types.CodeType):
         shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_freevars
         return shape, value.co_code, value.co_names, value.co_varnames, _describe(value.co_consts)
@@ -179,9 +150,7 @@ class _Freezer:
     def function(self, source: types.FunctionType) -> Function:
         if source in self._done:
             return self._done[source]
-        if any(source.__code__ is other.__code__ for other in self._open[:-8]) or (
-            source in self._open
-        ):
+        if source in self._open:
             raise ModelError(
                 f"{source.__name__} calls itself, so its work has no bound; use a for loop"
             )
@@ -221,29 +190,32 @@ class _Freezer:
     def _value(self, value: Any, wanted: list[str], depth: int) -> Any:
         if type(value) in _SCALARS or isinstance(value, np.generic):
             return value
-        if isinstance(value, _NUMBERS):  # such as an IntEnum
+        if isinstance(value, enum.Enum | enum.EnumType) or _is_named_tuple_class(value):
+            return value  # Numba knows these
+        if isinstance(value, _NUMBERS):
             return int(value) if isinstance(value, int) else float(value)
         if isinstance(value, np.ndarray):
             return np.array(value, order="C")
         if isinstance(value, list | tuple | dict) and depth < _DEEPEST_ATTRIBUTE:
             return self._container(value, wanted, depth + 1)
         if callable(value):
-            plain = _plain_function(value)
-            if _is_library(plain or value):
+            plain = plain_function(value)
+            if is_library(plain or value):
                 return plain or value
             if plain or isinstance(value, functools.partial | types.MethodType):
-                return self.function(plain or _with_explicit_arguments(value))
+                return self.function(plain or with_explicit_arguments(value))
             # A callable object is a function, unless it is its attributes that are wanted.
             has_wanted = any(hasattr(value, name) for name in wanted)
             if isinstance(type(value).__call__, types.FunctionType) and not has_wanted:
-                return self.function(_with_explicit_arguments(value))
+                return self.function(with_explicit_arguments(value))
         return self._namespace(value, wanted, depth + 1)
 
     def _container(self, value: Any, wanted: list[str], depth: int) -> Any:
         if isinstance(value, dict):  # a record can be indexed by a constant name, as a dict is
-            numbers = {k: v for k, v in value.items() if type(k) is str and isinstance(v, _NUMBERS)}
-            fields = [(key, np.asarray(number).dtype) for key, number in numbers.items()]
-            return np.array([tuple(numbers.values())], dtype=fields)[0]
+            named = {k: self._value(v, [], depth) for k, v in value.items() if type(k) is str}
+            kept = {k: np.asarray(v) for k, v in named.items() if isinstance(v, _TABLES)}
+            fields = [(key, item.dtype, item.shape) for key, item in kept.items()]
+            return np.array([tuple(kept.values())], dtype=fields)[0]
         items = [self._value(item, wanted, depth) for item in value]
         numeric = all(isinstance(item, _NUMBERS) for item in items)
         rows = all(isinstance(item, np.ndarray) for item in items)
@@ -270,8 +242,13 @@ class _Freezer:
 def _attribute_names(source: types.FunctionType, seen: set[types.FunctionType]) -> list[str]:
     seen.add(source)
     names = {name for part in _codes(source.__code__) for name in part.co_names}
-    for name in list(names):
-        helper = _plain_function(source.__globals__.get(name))
-        if helper and helper not in seen and not _is_library(helper):
+    reached = [source.__globals__.get(name) for name in names]
+    with suppress(ValueError):  # an empty cell is reported when its function is frozen
+        reached += [cell.cell_contents for cell in source.__closure__ or ()]
+    # Helpers are also reached through modules and classes.
+    owners = [item for item in reached if item is not None and not callable(item)]
+    reached += [inspect.getattr_static(owner, name, None) for owner in owners for name in names]
+    for helper in map(plain_function, reached):
+        if helper and helper not in seen and not is_library(helper):
             names.update(_attribute_names(helper, seen))
     return sorted(names)

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from pbcbf_fast._files import atomic_file
-from pbcbf_fast.errors import FileError
+from pbcbf_fast.errors import FileError, InvalidValueError, PbcbfError
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = {"none": "#7f7f7f", "basic": "#E69F00", "paper": "#009E73", "guarded": "#0072B2"}
@@ -42,7 +42,14 @@ def drawing(path: str | os.PathLike[str] | None, width: float, height: float) ->
     """A figure of that size in inches, which is saved at the end if there is a path."""
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
-        yield figure
-        if path is not None:
-            with atomic_file(path) as file:
-                figure.savefig(file, format=image_format(path), dpi=110)
+        try:
+            yield figure
+            if path is not None:
+                with atomic_file(path) as file:
+                    figure.savefig(file, format=image_format(path), dpi=110)
+        except PbcbfError:
+            raise
+        except (ValueError, OverflowError) as error:  # as when a run has diverged
+            raise InvalidValueError(
+                f"these values cannot be plotted ({error}); --no-plot skips the plot"
+            ) from error

@@ -2,11 +2,12 @@
 
 import argparse
 import contextlib
+import ctypes
 import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from pbcbf_fast.cli._output import to_json
 from pbcbf_fast.errors import PbcbfError
@@ -32,14 +33,27 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextlib.contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """Whatever a user's file, a simulator or a child process prints must stay out of the result."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 1 if a check that it makes fails, or 2 for a mistake."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     try:
-        # Whatever a user's file prints must not end up inside the result.
-        with contextlib.redirect_stdout(sys.stderr):
+        with _prints_to_stderr():
             result = arguments.execute(arguments)
         print(to_json(result.data) if arguments.json else result.text, flush=True)
     except KeyboardInterrupt:

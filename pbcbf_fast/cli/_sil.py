@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import ctypes
 import dataclasses
 import math
-import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from pbcbf_fast import _values
@@ -44,19 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-recovery", action="store_true", help="do not push out of a zoom before a tail slide")
     add("--paced", action="store_true", help="fly the filter in real time, not in lockstep")
     _arguments.add_plot(parser)
-
-
-@contextmanager
-def _native_prints_to_stderr() -> Iterator[None]:
-    """Whatever JSBSim's C++ prints past its logger must stay out of the result."""
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 def _verdict(rig: Rig, run: dict[str, Any]) -> Iterator[str]:
@@ -140,22 +124,21 @@ def execute(arguments: argparse.Namespace) -> Result:
     pairs = []
     flight = {"seconds": arguments.seconds, "seed": arguments.seed}
     flight["recover"] = not arguments.no_recovery
-    with _native_prints_to_stderr():
-        rig = Rig(
-            arguments.model,
-            altitude_ft=arguments.altitude,
-            speed_kt=arguments.speed,
-            alpha_limit_deg=arguments.alpha_limit,
-            root=arguments.root,
-        )
-        flt = rig.stall_filter(dt, margin, gamma=arguments.gamma)
-        if arguments.save is not None:
-            rig.aircraft.save(arguments.save)
-        for name in _MANOEUVRES if arguments.manoeuvre == "all" else [arguments.manoeuvre]:
-            if arguments.paced:
-                print(f"flying the {name} in real time; Ctrl-C stops", file=sys.stderr, flush=True)
-            filtered = rig.fly(name, flt, paced=arguments.paced, **flight)
-            pairs.append((rig.fly(name, dt=dt, **flight), filtered))
+    rig = Rig(
+        arguments.model,
+        altitude_ft=arguments.altitude,
+        speed_kt=arguments.speed,
+        alpha_limit_deg=arguments.alpha_limit,
+        root=arguments.root,
+    )
+    flt = rig.stall_filter(dt, margin, gamma=arguments.gamma)
+    if arguments.save is not None:
+        rig.aircraft.save(arguments.save)
+    for name in _MANOEUVRES if arguments.manoeuvre == "all" else [arguments.manoeuvre]:
+        if arguments.paced:
+            print(f"flying the {name} in real time; Ctrl-C stops", file=sys.stderr, flush=True)
+        filtered = rig.fly(name, flt, paced=arguments.paced, **flight)
+        pairs.append((rig.fly(name, dt=dt, **flight), filtered))
 
     runs = [_summary(rig, *pair) for pair in pairs]
     held, margin_deg = all(run["held"] for run in runs), math.degrees(flt.barriers[0].margin)

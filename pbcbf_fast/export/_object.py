@@ -64,7 +64,7 @@ def compile_object(model: Model, target: Target) -> Compiled:
             text = keep_64_bit_layout(text)
         if target.tool_prefix and TARGETS["host"].cpu == "x86-64":
             text = convert_as_x86(text, small=target.bare_metal)
-        module = binding.parse_assembly(_use_libm(text) + _ENTRIES, binding.create_context())
+        module = binding.parse_assembly(_use_libm(text) + _ENTRIES)
         _check_calls(module, target)
         machine = processor.machine()
         module.triple, module.data_layout = target.triple, str(machine.target_data)

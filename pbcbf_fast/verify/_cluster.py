@@ -22,7 +22,7 @@ def _distributed() -> Any:
     try:
         import distributed
     except ImportError:
-        raise SetupError("a cluster needs Dask: pip install 'pbcbf_fast[dask]'") from None
+        raise SetupError('a cluster needs Dask: in the checkout, pip install ".[dask]"') from None
     return distributed
 
 

@@ -1,0 +1,56 @@
+"""Telling library functions from the user's, and finding the plain function behind a callable."""
+
+import functools
+import inspect
+import sys
+import types
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast.errors import ModelError
+
+_LIBRARIES = {"builtins", "cmath", "math", "numba", "numpy", "operator", "_operator"}
+
+
+def is_library(value: Any) -> bool:
+    """Whether its name alone says what it does."""
+    home = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
+    if not isinstance(home, str) or home.partition(".")[0] not in _LIBRARIES:
+        return False
+    # What `exec` defines claims to be from builtins, so look there.
+    return getattr(sys.modules.get(home), getattr(value, "__name__", ""), None) is value
+
+
+def plain_function(value: Any) -> types.FunctionType | None:
+    """The Python function that it is, or that it was jitted from: jitting fixes the flags."""
+    if type(value).__module__.startswith("numba"):
+        inner = getattr(value, "_dispatcher", value)
+        value = getattr(inner, "py_func", None) or getattr(inner, "_pyfunc", None)
+    return value if isinstance(value, types.FunctionType) else None
+
+
+def with_explicit_arguments(value: Any) -> types.FunctionType:
+    """Spell out a bound method, partial or callable object as a function that calls another."""
+    if isinstance(value, functools.partial):
+        inner, leading, keywords = value.func, value.args, value.keywords
+    elif isinstance(value, types.MethodType):
+        inner, leading, keywords = value.__func__, (value.__self__,), {}
+    elif isinstance(type(value).__call__, types.FunctionType):
+        inner, leading, keywords = type(value).__call__, (value,), {}
+    else:
+        raise ModelError(f"{value!r} is not written in Python; wrap it in a def or a lambda")
+    free = [p for p in inspect.signature(value).parameters.values() if p.kind < p.VAR_POSITIONAL]
+    scope = {f"_leading_{k}": item for k, item in enumerate(leading)}
+    passed = [*scope, *(p.name for p in free), *(f"{key}=_given_{key}" for key in keywords)]
+    scope |= {f"_given_{key}": item for key, item in keywords.items()}
+    text = f"lambda {', '.join(p.name for p in free)}: _inner({', '.join(passed)})"
+    wrapper: types.FunctionType = eval(text, {"_inner": inner, **scope})
+    wrapper.__defaults__ = tuple(p.default for p in free if p.default is not p.empty)
+    if source := plain_function(inner):
+        wrapper.__code__ = wrapper.__code__.replace(
+            co_name=source.__name__,
+            co_filename=source.__code__.co_filename,
+            co_firstlineno=source.__code__.co_firstlineno,
+        )
+    return wrapper
