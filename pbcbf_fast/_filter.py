@@ -103,7 +103,6 @@ class SafetyFilter(Tick):
             _options.check_class_k(gamma)
         program = Program(_options.describe_model(system, barriers, gamma), settings)
         check_agreement(program, system, barriers)
-        _structure.find_curved_inputs(program)
         rate = _structure.fastest_rate(program)
         program.update(_options.timing(dt, horizon, prediction_step, min_horizon, rate))
         _structure.find_structure(program)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast import _bounds, _values
-from pbcbf_fast._compiler.model import Model, Role
+from pbcbf_fast._compiler.model import BARRIER, Model, Role
 from pbcbf_fast._limits import Ball, Box
 from pbcbf_fast._system import Barrier, System
 from pbcbf_fast._values import Array
@@ -70,7 +70,7 @@ def describe_model(system: System, barriers: Sequence[Barrier], gamma: Any) -> M
     return Model(
         sizes,
         Role.of("the dynamics", system.dynamics, {"x": n, "u": m, "p": k}, n),
-        tuple(Role.of("the barrier", b.h, {"x": n, "p": k}, 1) for b in barriers),
+        tuple(Role.of(BARRIER, b.h, {"x": n, "p": k}, 1) for b in barriers),
         backups,
         Role.of("the class-K function", gamma, {"h": None}, 1) if callable(gamma) else None,
     )

@@ -85,7 +85,7 @@ def _agree(program: Program) -> bool:
 
 
 def find_structure(program: Program) -> None:
-    """Find how the inputs reach each barrier, and which barriers oppose each other."""
+    """Fill in the workspace's structure fields."""
     sizes = program.sizes
     states = _probe_states(sizes.states)
     effects = np.empty((sizes.barriers, sizes.inputs, codes.HIGHEST_ORDER))
@@ -99,6 +99,9 @@ def find_structure(program: Program) -> None:
                 size = np.abs(effects)
                 rounding = 1e-14 * (np.abs(h)[:, None, None] + np.abs(x).max())
                 acts |= size > np.maximum(rounding, 1e-6 * size.max(axis=2, keepdims=True))
+            for j in range(0 if sizes.ball else sizes.inputs):
+                if any(_is_curved(program, x, j) for x in states[::3].copy()):
+                    program["curved"][j] = 1.0
         program["opposing"] = _opposes(heights)
 
     # Each input's relative degree, or one past the highest if it never reaches h.
@@ -114,16 +117,6 @@ def find_structure(program: Program) -> None:
     program["reserve"] = np.where(wide, codes.WIDE_RESERVE, codes.CUSHION_PER_FALL)
 
 
-def find_curved_inputs(program: Program) -> None:
-    """Mark the inputs of a box in which the dynamics are not affine."""
-    states = _probe_states(program.sizes.states)[::3].copy()
-    with np.errstate(all="ignore"):
-        for _ in _parameter_sets(program):
-            for j in range(0 if program.sizes.ball else program.sizes.inputs):
-                if any(_is_curved(program, x, j) for x in states):
-                    program["curved"][j] = 1.0
-
-
 def _spectral_radius(program: Program, x: Array) -> float:
     neutral, steps = program["neutral"], 1e-6 * np.abs(x)
     moved = [program.evaluate(x + step, neutral)[0] for step in np.diag(steps)]
@@ -136,9 +129,9 @@ def fastest_rate(program: Program) -> float:
     """The rate, in 1/s, of a motion that is fast wherever the model is probed, such as a lag."""
     states = _probe_states(program.sizes.states)[::_PER_SCALE]
     rate = min(_spectral_radius(program, x) for x in states)
-    if program["curved"].any():  # behind a rate limit, a lag shows only near its command
-        near, nearer = (_spectral_radius(program, scale * states[0]) for scale in (1e-4, 1e-5))
-        rate = max(rate, near) if 0.9 * near < nearer < 1.1 * near else rate
+    # Behind a rate limit, a lag shows only near its command. A singularity there is no lag.
+    near, nearer = (_spectral_radius(program, scale * states[0]) for scale in (1e-3, 1e-5))
+    rate = max(rate, near) if 0.99 * near < nearer < 1.01 * near else rate
     return float(rate) if np.isfinite(rate) else 0.0
 
 

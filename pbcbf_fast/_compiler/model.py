@@ -13,6 +13,8 @@ from pbcbf_fast._compiler.snapshot import Function, rebuild, snapshot
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels.layout import Sizes
 
+BARRIER = "the barrier"
+
 
 @dataclass(frozen=True)
 class Role:

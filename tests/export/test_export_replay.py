@@ -40,10 +40,11 @@ def test_an_index_that_overflows_does_so_as_it_did_in_python(target, tmp_path):
     gains = np.array([1.0, 0.5])
 
     def dynamics(x, u, p):
-        return x[1], u[0] * gains[min(max(int(1e30 * x[0]), 0), 1)]
+        return x[1], u[0] * gains[min(max(int(p[0] * x[0]), 0), 1)]
 
     barrier = Barrier(lambda x, p: x[0], lambda x, p: (1.0,))
-    flt = SafetyFilter(System(dynamics, 2, Box([-1.0], [1.0])), [barrier], 0.04)
+    flt = SafetyFilter(System(dynamics, 2, Box([-1.0], [1.0]), [1.0]), [barrier], 0.04)
+    flt.params[0] = 1e30
     export(flt, tmp_path, target, ticks=600)
     assert "ok: 600 ticks" in run("make", "check", folder=tmp_path)
 
