@@ -1,52 +1,61 @@
 """Turns the timings of one run into costs per operation, and into the ratios that matter."""
 
+import statistics
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 
-_microseconds: dict[str, float] = {}
+_lines: list[tuple[str, str]] = []
 
 
-@pytest.fixture
-def measure(benchmark):
-    """Time a call that does ``count`` operations, and keep the median cost of one."""
+class Job(NamedTuple):
+    """A call that does ``count`` operations."""
 
-    def run(name, call, count=1):
-        benchmark.extra_info["operations_per_call"] = count
-        benchmark(call)
-        if benchmark.stats:
-            _microseconds[name] = 1e6 * benchmark.stats.stats.median / count
+    call: Callable[[], object]
+    count: int = 1
 
-    return run
+    def microseconds(self):
+        start = time.perf_counter()
+        self.call()
+        return 1e6 * (time.perf_counter() - start) / self.count
 
 
-@pytest.fixture
-def measure_ticks(measure):
-    """Time native ticks, in batches so that the call from Python does not count."""
+class Bench:
+    def __init__(self, benchmark):
+        self._benchmark = benchmark
 
-    def run(name, flt, x, nominal, count=100):
+    job = Job
+
+    @staticmethod
+    def ticks(flt, x, nominal, count=100):
+        """Native ticks, in a batch so that the call from Python does not count."""
         states, nominals = np.tile(x, (count, 1)), np.tile(np.asarray(nominal, float), (count, 1))
         outputs, statuses = np.empty_like(nominals), np.zeros(count, dtype=np.int64)
-        measure(name, lambda: flt._replay(states, nominals, outputs, statuses), count)
-        return flt.status
+        return Job(lambda: flt._replay(states, nominals, outputs, statuses), count)
 
-    return run
+    def measure(self, name, job):
+        """Time a job with pytest-benchmark, and report the median cost of one operation."""
+        self._benchmark.extra_info["operations_per_call"] = job.count
+        self._benchmark(job.call)
+        if self._benchmark.stats:
+            _lines.append((name, f"{1e6 * self._benchmark.stats.stats.median / job.count:.3f} us"))
+
+    def compare(self, name, unit, formula, *jobs):
+        """Report a formula of several costs. They take turns, as a machine's speed drifts."""
+        values = [formula(*(job.microseconds() for job in jobs)) for _ in range(200)]
+        self._benchmark.extra_info[name] = statistics.median(values)
+        _lines.append((f"  {name}", f"{statistics.median(values):.2f} {unit:<2}"))
 
 
-def _ratios(cost):
-    for name in cost:
-        if name.startswith("intervening tick, direct, "):
-            case = name.removeprefix("intervening tick, direct, ")
-            if {f"bare prediction, {case}", "QP, direct"} <= cost.keys():
-                ratio = (cost[name] - cost["QP, direct"]) / cost[f"bare prediction, {case}"]
-                yield f"tick without QP / bare prediction, {case}", f"{ratio:.1f} x"
-        if name.endswith(" x10") and name[:-4] in cost:
-            yield f"ten times the {name[:-4]}", f"{cost[name] / cost[name[:-4]]:.1f} x"
-    if {"idle tick from Python", "idle tick"} <= cost.keys():
-        yield "added by Python", f"{cost['idle tick from Python'] - cost['idle tick']:.3f} us"
+@pytest.fixture
+def bench(benchmark):
+    return Bench(benchmark)
 
 
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("median cost of one operation, and ratios")
-    rows = [(name, f"{cost:.3f} us") for name, cost in _microseconds.items()]
-    for name, value in [*rows, *_ratios(_microseconds)]:
-        terminalreporter.line(f"{name:<72}{value:>14}")
+    for name, value in _lines:
+        terminalreporter.line(f"{name:<66}{value:>14}")

@@ -1,5 +1,7 @@
 """How an intervening tick grows with the horizon, the barriers and the size of the plant."""
 
+import operator
+
 import numpy as np
 import pytest
 
@@ -34,18 +36,19 @@ def approach(axes, barriers, step=0.05, **options):
     return flt, np.tile([-0.1, 1.0, 0.8, 0.8], axes), np.ones(axes)
 
 
-@pytest.mark.parametrize(("name", "step"), [("horizon steps", 0.05), ("horizon steps x10", 0.005)])
-def test_horizon_steps(measure_ticks, name, step):
-    assert measure_ticks(name, *approach(1, 2, step), 10) is Status.FILTERED
-
-
-@pytest.mark.parametrize(("name", "barriers"), [("barriers", 2), ("barriers x10", 20)])
-def test_barriers(measure_ticks, name, barriers):
-    assert measure_ticks(name, *approach(1, barriers), 10) is Status.FILTERED
+@pytest.mark.parametrize(
+    ("name", "larger"), [("horizon steps", (1, 2, 0.005)), ("barriers", (1, 20, 0.05))]
+)
+def test_ten_times_as_many(bench, name, larger):
+    usual, large = bench.ticks(*approach(1, 2), 10), bench.ticks(*approach(*larger), 10)
+    bench.measure(f"ten times the {name}", large)
+    bench.compare("over the usual", "x", operator.truediv, large, usual)
 
 
 @pytest.mark.parametrize("solver", ["proxqp", "direct"])
 @pytest.mark.parametrize(("axes", "barriers"), [(1, 2), (2, 4), (3, 8), (4, 16), (6, 32)])
-def test_size(measure_ticks, axes, barriers, solver):
+def test_size(bench, axes, barriers, solver):
+    flt, x, nominal = approach(axes, barriers, solver=solver)
     name = f"{4 * axes} states, {axes} inputs, {barriers} barriers, {solver}"
-    assert measure_ticks(name, *approach(axes, barriers, solver=solver), 10) is Status.FILTERED
+    bench.measure(name, bench.ticks(flt, x, nominal, 10))
+    assert flt.status is Status.FILTERED

@@ -18,9 +18,10 @@ ON_SPHERE = 1e-14
 
 
 @inlined
-def step_cap() -> int:
-    """The active-set iterations that one solve may take."""
-    return (size.inputs + 2) * (size.barriers + 1) * (40 if size.ball else size.inputs)
+def allow_steps(work: Workspace) -> None:
+    """Set the active-set iterations that all of a tick's solves share."""
+    per_constraint = 120 if size.ball else 3 * size.inputs
+    work.solver_steps_left = (size.inputs + 2) * (size.barriers + 1) * per_constraint
 
 
 @called
@@ -162,7 +163,6 @@ def solve_direct(work: Workspace, rows: int, v: Pointer) -> int:
     m = size.inputs
     for j in range(m):
         v[j] = 0.0  # the anchor, which is within them
-    work.solver_steps_left = step_cap()
     outcome = _solve_rows(work, rows, False, v)
     if outcome == INFEASIBLE:
         outcome = _solve_rows(work, 0, False, v)
@@ -179,13 +179,12 @@ def solve_direct(work: Workspace, rows: int, v: Pointer) -> int:
 
 @called
 def exhaust_direct(work: Workspace) -> None:
-    """Spend every iteration that a solve may take, on a problem that pins every input."""
+    """Spend every iteration that is left, on a problem that pins every input."""
     v, target = stack(size.inputs), stack(size.inputs)
     copy(size.inputs, work.target, target)
     for j in range(size.inputs):
         work.target[j] = 1e3
-    work.solver_steps_left = step_cap()
-    for _ in range(step_cap()):
+    for _ in range(work.solver_steps_left):
         if solve_linear(work, size.barriers, 1.0, v)[0] == CAPPED:
             break
     copy(size.inputs, target, work.target)

@@ -33,8 +33,8 @@ def _trial(
 ) -> tuple[int, int, int]:
     """Write each barrier's slack, and mark in ``served`` those that are not lost.
 
-    Returns the first barrier that fails, then the first that is lost outright and the status for
-    that. In place of no barrier comes their number.
+    Returns the first barrier that fails, the first that is lost outright, and `PASSED` or why the
+    input is not certified. In place of no barrier comes their number.
     """
     after, lowest = stack(size.states), stack(size.barriers)
     work.guard_trials += 1
@@ -42,8 +42,9 @@ def _trial(
     fill(size.barriers, math.inf, lowest)
     hold_tick(work, work.hold_steps, after, u, lowest)
     failing, lost, status = size.barriers, size.barriers, PASSED
+    far_off = 0.25 * work.horizon_steps * work.prediction_step
     for barrier in range(size.barriers):
-        h_p, _stop_time, stopped = predict(work, barrier, after)
+        h_p, stop_time, stopped = predict(work, barrier, after)
         level = lesser(
             guard_level(work, barrier, height(work, barrier, after), h_p),
             guard_level(work, barrier, lowest[barrier], lowest[barrier]),
@@ -55,27 +56,34 @@ def _trial(
         if slack[barrier] < 0.0:
             failing = min(failing, barrier)
         falls = not lesser(h_p, lowest[barrier]) >= min(work.h_p[barrier], 0.0) + LOST
-        if not (falls or uncertain):
-            served[barrier] = 1.0
-        elif lost == size.barriers:
-            lost, status = barrier, UNRECOVERABLE if falls else HORIZON
+        # A long fall that appears out of nowhere, or merely outlasts the horizon, is reported. But
+        # to put it off for a tick is not worth losing another barrier now.
+        sudden = work.h_p[barrier] == work.h[barrier] and stop_time > far_off
+        if falls and not (sudden and lowest[barrier] >= 0.0):
+            lost = min(lost, barrier)
+        served[barrier] += not falls
+        if falls or (uncertain and status == PASSED):
+            status = UNRECOVERABLE if falls else HORIZON
     return failing, lost, status
 
 
 @inlined
-def _refuge(work: Workspace, x: Pointer, kind: int, first: int, slack: Pointer, u: Pointer) -> None:
-    """Change a failed input ``u`` into one that may pass. ``first`` is the first to fail."""
+def _refuge(
+    work: Workspace, x: Pointer, kind: int, urgent: int, slack: Pointer, u: Pointer
+) -> None:
+    """Change a failed input ``u`` into one that may pass. ``urgent`` is served before all."""
     v, least = stack(size.inputs), stack(size.barriers)
     m = size.inputs
     if kind == 0:  # each failing barrier's backup, on only the inputs where that helps it
-        for barrier in range(size.barriers - 1, -1, -1):
+        for turn in range(size.barriers - 1, -2, -1):
+            barrier = turn if turn >= 0 else urgent
             row = work.rows + barrier * m
             for j in range(m):
                 backup = work.backups[barrier * m + j]
                 if slack[barrier] < 0.0 and row[j] * (backup - u[j]) > 0.0:
                     u[j] = backup
     elif kind == 1:  # the backup itself, which is what the guarantee rests on
-        copy(m, work.backups + first * m, u)
+        copy(m, work.backups + urgent * m, u)
     else:  # as far inside all the rows at once as can be had
         to_variable(work, x, u, v)
         for barrier in range(size.barriers):
@@ -155,12 +163,12 @@ def guard(work: Workspace, x: Pointer, u: Pointer) -> tuple[bool, int]:
     copy(m, u, asked)
     copy(m, u, previous)
     copy(everyone, asked_slack, kept_slack)
-    kept, changed = first, False
+    kept, changed, urgent = first, False, lost if lost < everyone else first
     for kind in range(REFUGES):
         if kept == everyone or not _affordable(work, first_step, first_trial):
             break
         copy(m, asked, trial)
-        _refuge(work, x, kind, first, asked_slack, trial)
+        _refuge(work, x, kind, urgent, asked_slack, trial)
         if not equal(m, trial, previous):
             copy(m, trial, previous)
             failing, trial_lost, trial_status = _trial(work, x, trial, slack, served)

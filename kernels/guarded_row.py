@@ -146,7 +146,7 @@ def guarded_row(
     by_backup = backup_value(work, barrier, x)
     most = highest_value(work, work.rows + barrier * size.inputs)
     if work.unfinished[barrier]:
-        wanted = needed = by_backup
+        wanted = by_backup
     work.bounds[barrier] = min(wanted, by_backup if stopping else most)
     work.needs[barrier] = min(needed, by_backup if h_p >= 0.0 else most)
     return not math.isnan(per_value)

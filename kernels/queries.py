@@ -3,6 +3,7 @@
 from .automatic import influence
 from .backup import backup_input, backup_lanes
 from .codes import BASIC, HIGHEST_ORDER
+from .direct import allow_steps
 from .hold import hold_tick
 from .integrate import rk4
 from .lanes import spread
@@ -91,6 +92,7 @@ def solve_qp(work: Workspace, solver: int, context: int, v: Pointer, repeats: in
     """Run the QP stage alone, on the problem in the workspace. Returns the outcome."""
     outcome = 0
     for _ in range(repeats):
+        allow_steps(work)
         outcome = solve(work, solver, context, v)
     return outcome
 

@@ -15,7 +15,7 @@ from .codes import (
     SOLVED,
     UNRECOVERABLE,
 )
-from .direct import solve_direct
+from .direct import allow_steps, solve_direct
 from .guard import LOST, guard
 from .hold import hold_tick
 from .layout import Pointer, Workspace
@@ -137,6 +137,7 @@ def step(
     # A controller that fails is no reason to stop protecting the plant.
     for j in range(m):
         wanted[j] = nominal[j] if math.isfinite(nominal[j]) else work.output[j]
+    allow_steps(work)
     _set_anchor(work, wanted)
 
     status = _filter(work, state, solver, context, u)

@@ -14,9 +14,9 @@ __all__: list[str] = []  # reached through `Aircraft.stall_filter`
 # The prediction is laid out in radians of the aircraft's fastest pitch motion, so that one choice
 # suits a drone and an airliner. The step keeps h_P within 1e-6 rad. Alpha peaks within half a
 # short period, and the horizon covers that down to half the trim speed.
-STEP_RADIANS = 0.085
+STEP_RADIANS = 0.1
 HORIZON_RADIANS = 6.8
-LONGEST_STEP_S = 0.1  # the flight path turns at its own pace, however slow the pitch motion is
+LONGEST_STEP_S = 0.125  # the flight path turns at its own pace, however slow the pitch motion is
 
 
 def _pitch_frequency(plane: Aircraft) -> float:
