@@ -50,12 +50,14 @@ def _trial(
             guard_level(work, barrier, lowest[barrier], lowest[barrier]),
         )
         uncertain = not stopped and not work.unfinished[barrier]
+        falls = not lesser(h_p, lowest[barrier]) >= min(work.h_p[barrier], 0.0) + LOST
         slack[barrier] = level - work.floor[barrier]
         if uncertain or math.isnan(level):
             slack[barrier] = -math.inf
+        elif falls and work.h_p[barrier] >= LOST:  # a floor inside the cushion could allow this
+            slack[barrier] = min(slack[barrier], h_p, lowest[barrier])
         if slack[barrier] < 0.0:
             failing = min(failing, barrier)
-        falls = not lesser(h_p, lowest[barrier]) >= min(work.h_p[barrier], 0.0) + LOST
         # A long fall that appears out of nowhere, or merely outlasts the horizon, is reported. But
         # to put it off for a tick is not worth losing another barrier now.
         sudden = work.h_p[barrier] == work.h[barrier] and stop_time > far_off
