@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 
 import psutil
 import pytest
@@ -65,3 +66,9 @@ def test_a_worker_killed_midway_changes_nothing(client, campaign, local):
 def test_a_cluster_that_goes_away_is_an_error_and_not_a_pass(campaign):
     with local_cluster(1) as doomed, pytest.raises(SetupError, match="cluster"):
         campaign.run(10**6, client=doomed, progress=lambda *_: doomed.close())
+
+
+def test_a_missing_extra_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(SetupError, match=r"pip install .*\[dask\]"), local_cluster(1):
+        pass
