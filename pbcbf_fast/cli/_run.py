@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pbcbf_fast import Status
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, cell, table
 from pbcbf_fast.errors import FileError
@@ -59,7 +60,7 @@ def _table(scenario: str, summaries: dict[str, dict[str, Any]]) -> str:
     rows = [["method", *(c[0] for c in columns), "tick p50/p99 (us)", "uncertified ticks"]]
     for method, summary in summaries.items():
         times, statuses = summary["step_us"], summary["statuses"]
-        certified = sum(statuses.get(name, 0) for name in ("PASSED", "FILTERED", "BACKUP"))
+        certified = sum(count for name, count in statuses.items() if Status[name].certified)
         figures = [cell(summary[key], pattern) for _, key, pattern in columns]
         figures.append(f"{times['p50']:.1f}/{times['p99']:.1f}" if statuses else "-")
         rows.append([method, *figures, str(summary["ticks"] - certified) if statuses else "-"])

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from pbcbf_fast import _values
+from pbcbf_fast import Status, _values
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from pbcbf_fast.sil import Flight, Rig
 
 _MANOEUVRES = ("pull", "doublet", "random")
-_CERTIFIED = ("PASSED", "FILTERED", "BACKUP")
 _SLOW = 0.6  # of trim speed: any slower, and the elevator may be too weak to hold the limit
 _SKIDDING_DEG = 15.0
 
@@ -54,7 +53,7 @@ def _verdict(rig: Rig, run: dict[str, Any]) -> Iterator[str]:
             causes.append(f"sideslip reached {flight['sideslip_deg']:.0f} deg")
         advice = " and ".join(causes) or "try a wider margin or a higher rate"
         yield f"{name}: FAILED, alpha passed the limit by {excess:.2f} deg; {advice}"
-    if uncertified := {k: n for k, n in flight["statuses"].items() if k not in _CERTIFIED}:
+    if uncertified := {k: n for k, n in flight["statuses"].items() if not Status[k].certified}:
         yield f"{name}: some ticks were not certified: {tally(uncertified)}"
     if (under := plane.alpha_min_deg - flight["lowest_alpha_deg"]) > 0.0:
         yield f"{name}: alpha passed the lower limit by {under:.2f} deg (the fit aims at the upper)"

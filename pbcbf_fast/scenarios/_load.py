@@ -29,7 +29,9 @@ def load(
     if name in BUNDLED:
         scenario: Scenario = BUNDLED[name](**options)
     else:
-        scenario = _from_file(name).with_options(**options) if options else _from_file(name)
+        scenario = _from_file(name)
+        if options:
+            scenario = scenario.with_options(**options)
     if margin is None:
         return scenario
     barriers = [dataclasses.replace(b, margin=margin) for b in scenario.filter.barriers]
