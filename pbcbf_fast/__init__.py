@@ -1,8 +1,7 @@
 """A safety filter for fixed-rate control loops, built on prediction-based barrier functions."""
 
 from pbcbf_fast._filter import Prediction, SafetyFilter
-from pbcbf_fast._limits import Ball, Box
-from pbcbf_fast._system import Barrier, System
+from pbcbf_fast._system import Ball, Barrier, Box, System
 from pbcbf_fast.errors import PbcbfError
 from pbcbf_fast.kernels.codes import Status
 

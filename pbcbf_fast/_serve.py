@@ -6,10 +6,11 @@ import struct
 import sys
 from typing import Any, Self
 
-from pbcbf_fast import SafetyFilter, Status, _bounds, _values
+from pbcbf_fast import SafetyFilter, Status
 from pbcbf_fast._native.server import Server
-from pbcbf_fast._realtime import Wishes, run_in_thread
+from pbcbf_fast._support import capacity, checked
 from pbcbf_fast._timing import count_statuses, summarise
+from pbcbf_fast._timing.realtime import Wishes, run_in_thread
 from pbcbf_fast.errors import InvalidValueError, SetupError
 
 _WAKE_MICROSECONDS = 20_000  # how often a loop that hears nothing looks at the clock
@@ -47,10 +48,10 @@ class Service:
         self._nanoseconds = _FOR_EVER
         if seconds is not None:
             self._nanoseconds = int(
-                1e9 * _values.number("seconds", seconds, 0, _bounds.RUN_SECONDS)
+                1e9 * checked.number("seconds", seconds, 0, capacity.RUN_SECONDS)
             )
         self.server = Server(copy.copy(flt), len(Status) + 1)
-        self._socket = _listen(host, _values.whole("port", port, 0, 65_535))
+        self._socket = _listen(host, checked.whole("port", port, 0, 65_535))
         self.host, self.port = self._socket.getsockname()[:2]
 
     def __enter__(self) -> Self:

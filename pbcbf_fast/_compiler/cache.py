@@ -13,7 +13,7 @@ import llvmlite
 import numpy as np
 
 from pbcbf_fast import kernels
-from pbcbf_fast._files import write_atomically
+from pbcbf_fast._support.files import write_atomically
 from pbcbf_fast.errors import FileError
 
 MOST_ENTRIES = 1000

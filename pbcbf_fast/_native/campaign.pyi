@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._native.closed_loop import ClosedLoop
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.verify._plan import Plan
 
 class Ending(IntEnum):

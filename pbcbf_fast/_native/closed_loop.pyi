@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._native.timing import Histogram
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 
 class ClosedLoop:
     ticks: int

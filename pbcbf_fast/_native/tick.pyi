@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._native.proxqp import ProxQP
-from pbcbf_fast._program import Program
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.kernels.codes import Status
 
 class Tick:

@@ -4,7 +4,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int64_t, uintptr_t
 
-from pbcbf_fast._values import vector
+from pbcbf_fast._support.checked import vector
 from pbcbf_fast.errors import InvalidValueError, PbcbfError
 from pbcbf_fast.kernels.codes import Status
 

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from pbcbf_fast._files import atomic_file
+from pbcbf_fast._support.files import atomic_file
 from pbcbf_fast.errors import FileError, InvalidValueError, PbcbfError
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pbcbf_fast._plots.figure import COLOURS, LIMIT_COLOUR, drawing
-from pbcbf_fast._values import Array
-from pbcbf_fast.scenarios._run import Run
+from pbcbf_fast._support import Array
+
+Run = Any  # a scenario's `Run`, which is built on this module
 
 MOST_PANELS = 6  # of each kind
 

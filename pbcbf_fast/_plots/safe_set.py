@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from pbcbf_fast import SafetyFilter, _values
+from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._plots.figure import drawing
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast.errors import InvalidValueError
 
 GRID = 121
@@ -19,32 +19,31 @@ SHADES = ("#0072B2", "#9CCBEA", "#E3E3E3")  # from the innermost set outward
 
 
 def sample_margins(
-    flt: SafetyFilter, horizontal: Any, vertical: Any, x: ArrayLike | None
+    program: Program, horizontal: Any, vertical: Any, x: ArrayLike | None
 ) -> tuple[Array, Array, Array, Array]:
     """Both axes' values, then the least h and the least certified h_P on their grid."""
-    n = flt.system.n_states
-    state = np.zeros(n) if x is None else _values.vector("x", x, n, finite=True)
+    n = program.sizes.states
+    state = np.zeros(n) if x is None else checked.vector("x", x, n, finite=True)
     (across, columns), (up, rows) = (
         _axis("horizontal", horizontal, n),
         _axis("vertical", vertical, n),
     )
     if across == up:
         raise InvalidValueError(f"both axes are state {up}; choose two different states")
-    flt._require_idle()
     h, h_p = np.empty((GRID, GRID)), np.empty((GRID, GRID))
     for row, column in np.ndindex(GRID, GRID):
         state[across], state[up] = columns[column], rows[row]
-        now, lowest, _, stopped = flt._program.forecast(state, gradient=False)[:, :4].T
+        now, lowest, _, stopped = program.forecast(state, gradient=False)[:, :4].T
         h[row, column] = now.min()
         h_p[row, column] = np.where(stopped, lowest, -np.abs(lowest)).min()
     return columns, rows, h, h_p
 
 
 def _axis(name: str, given: Any, n: int) -> tuple[int, Array]:
-    _, start, stop = _values.vector(f"{name} = (state index, from, to)", given, 3, finite=True)
+    _, start, stop = checked.vector(f"{name} = (state index, from, to)", given, 3, finite=True)
     if not start < stop:
         raise InvalidValueError(f"{name} must run from a lower value to a higher, not {given}")
-    return _values.whole(f"the {name} state", given[0], 0, n - 1), np.linspace(start, stop, GRID)
+    return checked.whole(f"the {name} state", given[0], 0, n - 1), np.linspace(start, stop, GRID)
 
 
 def shade(axes: Any, columns: Array, rows: Array, sets: Sequence[tuple[str, Array]]) -> None:
@@ -56,13 +55,13 @@ def shade(axes: Any, columns: Array, rows: Array, sets: Sequence[tuple[str, Arra
 
 
 def plot_safe_set(
-    flt: SafetyFilter,
+    program: Program,
     path: str | os.PathLike[str] | None,
     horizontal: tuple[int, float, float],
     vertical: tuple[int, float, float],
     x: ArrayLike | None,
 ) -> Figure:
-    columns, rows, h, h_p = sample_margins(flt, horizontal, vertical, x)
+    columns, rows, h, h_p = sample_margins(program, horizontal, vertical, x)
     with drawing(path, 6.0, 5.0) as figure:
         axes = figure.subplots()
         shade(axes, columns, rows, [("h_P ≥ 0: can still stop", h_p), ("h ≥ 0: safe now", h)])

@@ -9,7 +9,6 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pbcbf_fast._plots.figure import COLOURS, LIMIT_COLOUR, drawing
 from pbcbf_fast._timing import Timing
-from pbcbf_fast.scenarios._loop import LoopReport
 
 
 def draw_histogram(axes: Any, timing: Timing, name: str, period_us: float) -> None:
@@ -27,16 +26,20 @@ def draw_histogram(axes: Any, timing: Timing, name: str, period_us: float) -> No
         axis.set_minor_formatter(NullFormatter())
 
 
-def plot_loop(report: LoopReport, path: str | os.PathLike[str] | None) -> Figure:
+def plot_loop(
+    step_us: Timing,
+    lateness_us: Timing,
+    worst_case_us: float,
+    rate_hz: float,
+    title: str,
+    path: str | os.PathLike[str] | None,
+) -> Figure:
     with drawing(path, 8.5, 5.5) as figure:
         step, lateness = figure.subplots(2, sharex=True)
-        draw_histogram(step, report.step_us, "step time", 1e6 / report.rate_hz)
-        draw_histogram(lateness, report.lateness_us, "wake-up lateness", 1e6 / report.rate_hz)
-        step.axvline(report.worst_case_us.p50, color=COLOURS["basic"], label="forced worst case")
+        draw_histogram(step, step_us, "step time", 1e6 / rate_hz)
+        draw_histogram(lateness, lateness_us, "wake-up lateness", 1e6 / rate_hz)
+        step.axvline(worst_case_us, color=COLOURS["basic"], label="forced worst case")
         step.tick_params(labelbottom=True)
         figure.legend(*step.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-        figure.suptitle(
-            f"{report.ticks:,} ticks at {report.rate_hz:g} Hz, "
-            f"{report.deadline_misses:,} deadline misses"
-        )
+        figure.suptitle(title)
     return figure

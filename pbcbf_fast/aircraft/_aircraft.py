@@ -1,29 +1,19 @@
-"""The `Aircraft` class: the numbers of one aircraft at one flight condition."""
+"""The `Aircraft` class: a checked flight model, with its files and its filter."""
 
 from __future__ import annotations
 
-import math
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from pbcbf_fast.aircraft import _checks, _file, _linear, _schema, _trim
-from pbcbf_fast.errors import InvalidValueError
-from pbcbf_fast.kernels import aircraft as kernel
-from pbcbf_fast.kernels.aircraft import Vector
-
-if TYPE_CHECKING:
-    from pbcbf_fast import SafetyFilter
-
-DEFAULT_LAG_S = 0.05
-UNLIMITED_RATE_DEG_S = 1e12  # finite, as a tick refuses infinite parameters
+from pbcbf_fast import SafetyFilter
+from pbcbf_fast.aircraft import _checks, _file, _trim
+from pbcbf_fast.aircraft._model import FlightModel
+from pbcbf_fast.aircraft.protection import stall_filter
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aircraft:
+class Aircraft(FlightModel):
     """A rigid aircraft in longitudinal flight. The fields are the SI keys of an aircraft file.
 
     Each of CL, CD and Cm is, with angles in radians and positive elevator nose down,
@@ -34,43 +24,6 @@ class Aircraft:
     Make a changed copy with `dataclasses.replace`. However it is made, an aircraft is checked,
     and can trim within its limits.
     """
-
-    name: str = "aircraft"
-
-    mass_kg: float
-    iyy_kg_m2: float
-    wing_area_m2: float
-    chord_m: float
-    max_thrust_n: float
-
-    speed_m_s: float
-    density_kg_m3: float
-
-    elevator_min_deg: float
-    elevator_max_deg: float
-    alpha_min_deg: float
-    alpha_max_deg: float
-    elevator_rate_deg_s: float | None = None
-    elevator_lag_s: float | None = None
-
-    CL0: float
-    CL_alpha: float
-    CL_q: float = 0.0
-    CL_alphadot: float = 0.0
-    CL_de: float = 0.0
-    CL_u: float = 0.0
-    CD0: float
-    CD_alpha: float = 0.0
-    CD_q: float = 0.0
-    CD_alphadot: float = 0.0
-    CD_de: float = 0.0
-    CD_u: float = 0.0
-    Cm0: float
-    Cm_alpha: float
-    Cm_q: float
-    Cm_alphadot: float = 0.0
-    Cm_de: float
-    Cm_u: float = 0.0
 
     def __post_init__(self) -> None:
         _checks.check_name(self.name)
@@ -91,74 +44,9 @@ class Aircraft:
         """Write an aircraft file that `load` reads back exactly."""
         _file.save(path, vars(self))
 
-    @property
-    def n_states(self) -> int:
-        """4, or 5 when the elevator has a rate limit or a lag."""
-        return 4 if self.elevator_rate_deg_s is None and self.elevator_lag_s is None else 5
-
-    def trim(self) -> tuple[Vector, Vector]:
-        """Return the state and the input of level flight at ``speed_m_s``."""
-        alpha, elevator, throttle = _trim.level_flight(self)
-        speed = self.speed_m_s
-        x = [speed * math.cos(alpha), speed * math.sin(alpha), 0.0, alpha, elevator]
-        return np.array(x[: self.n_states]), np.array([elevator, throttle])
-
-    def parameters(self) -> Vector:
-        """Return the kernel's array ``p``, in the order of its ``PARAMETER_NAMES``."""
-        values = {key: getattr(self, key) for key in _schema.SECTIONS["aero"]} | {
-            "mass": self.mass_kg,
-            "iyy": self.iyy_kg_m2,
-            "wing_area": self.wing_area_m2,
-            "chord": self.chord_m,
-            "max_thrust": self.max_thrust_n,
-            "speed": self.speed_m_s,
-            "density": self.density_kg_m3,
-            "elevator_min": math.radians(self.elevator_min_deg),
-            "elevator_max": math.radians(self.elevator_max_deg),
-            "alpha_min": math.radians(self.alpha_min_deg),
-            "alpha_max": math.radians(self.alpha_max_deg),
-            "elevator_rate": math.radians(self.elevator_rate_deg_s or UNLIMITED_RATE_DEG_S),
-            "elevator_lag": self.elevator_lag_s or DEFAULT_LAG_S,
-            "trim_throttle": _trim.level_flight(self).throttle,
-        }
-        return np.array([values[name] for name in kernel.PARAMETER_NAMES])
-
-    def xdot(self, x: ArrayLike, u: ArrayLike) -> Vector:
-        """Return the state's rate of change (Eq. 42-63). It holds NaN at zero airspeed."""
-        state, inputs = _vector("x", x, self.n_states), _vector("u", u, 2)
-        with np.errstate(all="ignore"):
-            return np.array(self._dynamics(state, inputs, self.parameters()))
-
-    def linearize(self) -> tuple[Vector, Vector, Vector]:
-        """Return A, B and c of Eq. 66-68, in body axes.
-
-        For small departures from trim, ``xdot = A dx + B du`` and ``dalpha = c @ dx``.
-        """
-        return _linear.linearize(self._dynamics, *self.trim(), self.parameters())
-
-    def modes(self) -> _linear.Modes:
-        """Return the short period and the phugoid at trim, with the controls fixed."""
-        return _linear.modes(self.linearize()[0][:4, :4])
-
     def stall_filter(self, dt: float, **options: Any) -> SafetyFilter:
         """Return a filter that keeps alpha within its limits, for ticks of ``dt`` seconds.
 
         Its barriers are [alpha_max, alpha_min]. It takes ``margin`` and `SafetyFilter`'s options.
         """
-        from pbcbf_fast.aircraft.protection import stall_filter
-
         return stall_filter(self, dt, **options)
-
-    @property
-    def _dynamics(self) -> _linear.Dynamics:
-        return kernel.dynamics if self.n_states == 4 else kernel.actuated_dynamics
-
-
-def _vector(name: str, value: ArrayLike, size: int) -> Vector:
-    try:
-        vector = np.asarray(value).astype(np.float64, casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise InvalidValueError(f"{name} must hold {size} real numbers, not {value!r}") from error
-    if vector.shape not in ((size,), (size, 1)):
-        raise InvalidValueError(f"{name} must hold {size} numbers, but has shape {vector.shape}")
-    return vector.ravel()

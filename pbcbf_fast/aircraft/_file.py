@@ -1,22 +1,20 @@
 """Loading and saving aircraft files."""
 
-from __future__ import annotations
-
 import dataclasses
 import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
-from pbcbf_fast._files import write_atomically
+from pbcbf_fast._support.files import write_atomically
+from pbcbf_fast.aircraft._data import AircraftData
 from pbcbf_fast.aircraft._keys import Entry, read_entries
 from pbcbf_fast.aircraft._schema import FORMAT, SECTION_OF, SECTIONS, keys_of
 from pbcbf_fast.aircraft._text import quoted, read_tables
 from pbcbf_fast.errors import FileError, InvalidValueError
 
-if TYPE_CHECKING:
-    from pbcbf_fast.aircraft._aircraft import Aircraft
+Plane = TypeVar("Plane", bound=AircraftData)
 
 _BUNDLED = Path(__file__).with_name("data")
 _AERO_UNITS = (
@@ -24,7 +22,7 @@ _AERO_UNITS = (
 )
 
 
-def load(name_or_path: str | os.PathLike[str], kind: type[Aircraft]) -> Aircraft:
+def load(name_or_path: str | os.PathLike[str], kind: type[Plane]) -> Plane:
     """Build a ``kind`` from a bundled name or a file."""
     path = _locate(name_or_path)
     entries: dict[str, Entry] = {}
@@ -73,7 +71,7 @@ def _locate(name_or_path: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _check_complete(entries: Mapping[str, Entry], kind: type[Aircraft]) -> None:
+def _check_complete(entries: Mapping[str, Entry], kind: type[AircraftData]) -> None:
     if not entries:
         raise InvalidValueError(
             "it is empty: start from a copy, such as Aircraft.load('navion').save('plane.toml')"

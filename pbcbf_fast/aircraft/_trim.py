@@ -1,18 +1,14 @@
 """Level flight at an aircraft's stated speed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from pbcbf_fast.aircraft._data import AircraftData
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels.aircraft import FULL_THROTTLE, GRAVITY
-
-if TYPE_CHECKING:
-    from pbcbf_fast.aircraft._aircraft import Aircraft
 
 _SEARCH = [math.radians(degrees) for degrees in range(-89, 90)]
 
@@ -26,7 +22,7 @@ class Trim(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def level_flight(plane: Aircraft) -> Trim:
+def level_flight(plane: AircraftData) -> Trim:
     """Return the trim with the smallest alpha that lies within the aircraft's limits.
 
     Zero moment fixes the elevator for each alpha, and the force along the path fixes the thrust.
@@ -74,7 +70,7 @@ def _roots(function: Callable[[float], float]) -> Iterator[float]:
         yield high
 
 
-def _broken_limit(plane: Aircraft, trim: Trim) -> str | None:
+def _broken_limit(plane: AircraftData, trim: Trim) -> str | None:
     """Say which limit the trim breaks, and what to do about it."""
     for name, angle, suspects in (
         ("alpha", trim.alpha, "the speed, mass, wing area, CL0 and their units"),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast import Barrier, Box, SafetyFilter, System
-from pbcbf_fast.aircraft._aircraft import DEFAULT_LAG_S, Aircraft
+from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
 from pbcbf_fast.kernels import aircraft as kernel
 
 __all__: list[str] = []  # reached through `Aircraft.stall_filter`
@@ -19,7 +19,7 @@ HORIZON_RADIANS = 6.8
 LONGEST_STEP_S = 0.125  # the flight path turns at its own pace, however slow the pitch motion is
 
 
-def _pitch_frequency(plane: Aircraft) -> float:
+def _pitch_frequency(plane: FlightModel) -> float:
     """In rad/s: the short period's, or that set by the elevator where stability is slight."""
     travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
     pressure = 0.5 * plane.density_kg_m3 * plane.speed_m_s**2
@@ -27,7 +27,7 @@ def _pitch_frequency(plane: Aircraft) -> float:
     return max(abs(plane.modes().short_period.poles[0]), math.sqrt(moment / plane.iyy_kg_m2))
 
 
-def _prediction(plane: Aircraft) -> dict[str, float]:
+def _prediction(plane: FlightModel) -> dict[str, float]:
     frequency = _pitch_frequency(plane)
     step, horizon = min(STEP_RADIANS / frequency, LONGEST_STEP_S), HORIZON_RADIANS / frequency
     if plane.n_states == 5:
@@ -38,7 +38,9 @@ def _prediction(plane: Aircraft) -> dict[str, float]:
     return {"prediction_step": step, "horizon": horizon}
 
 
-def stall_filter(plane: Aircraft, dt: float, margin: float = 0.0, **options: Any) -> SafetyFilter:
+def stall_filter(
+    plane: FlightModel, dt: float, margin: float = 0.0, **options: Any
+) -> SafetyFilter:
     """See `Aircraft.stall_filter`. ``margin`` is in radians, on both barriers."""
     limits = Box(
         [np.radians(plane.elevator_min_deg), 0.0],

@@ -68,10 +68,11 @@ def _table(scenario: str, summaries: dict[str, dict[str, Any]]) -> str:
 
 
 def _plot(scenario: str, cases: dict[str, list[Run]], path: str) -> None:
-    from pbcbf_fast._plots import disc, runs
+    from pbcbf_fast._plots import runs
+    from pbcbf_fast.cli._disc_figure import plot_disc
 
     if scenario == "disc":
-        disc.plot_disc(cases, path)
+        plot_disc(cases, path)
     else:
         [only] = cases.values()
         (runs.plot_stall if scenario == "stall" else runs.plot_runs)(only, path)

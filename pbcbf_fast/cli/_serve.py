@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pbcbf_fast._realtime import Wishes
+from pbcbf_fast._timing.realtime import Wishes
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
 

@@ -9,7 +9,8 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from pbcbf_fast import Status, _values
+from pbcbf_fast import Status
+from pbcbf_fast._support import checked
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
 
@@ -112,9 +113,9 @@ def _summary(rig: Rig, bare: Flight, filtered: Flight) -> dict[str, Any]:
 def execute(arguments: argparse.Namespace) -> Result:
     from pbcbf_fast.sil import Rig
 
-    dt, margin = 1.0 / _values.number("rate", arguments.rate, 1.0, 1e6), arguments.margin
+    dt, margin = 1.0 / checked.number("rate", arguments.rate, 1.0, 1e6), arguments.margin
     if margin is not None:
-        margin = math.radians(_values.number("margin (deg)", margin, 0.0))
+        margin = math.radians(checked.number("margin (deg)", margin, 0.0))
     stem = "".join(c for c in arguments.model if c.isalnum() or c in "-_")
     plot = _arguments.plot_path(arguments, f"{stem}-sil")
     if arguments.save is not None:
@@ -148,7 +149,7 @@ def execute(arguments: argparse.Namespace) -> Result:
     if arguments.save is not None:
         lines.append(f"aircraft: {arguments.save}")
     if plot is not None:
-        from pbcbf_fast._plots.sil import plot_flights
+        from pbcbf_fast.cli._sil_figure import plot_flights
 
         plot_flights(rig, pairs, plot)
         lines.append(f"plot: {plot}")

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pbcbf_fast import SafetyFilter, _values
-from pbcbf_fast._program import Program
+from pbcbf_fast import SafetyFilter
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._support import checked
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.export import _folder, _library, _sources, _vectors
 from pbcbf_fast.export._names import check_prefix
@@ -64,9 +65,9 @@ def export(
     flt = flt.filter if isinstance(flt, Scenario) else flt
     if not isinstance(flt, SafetyFilter):
         raise InvalidValueError(f"only a SafetyFilter or a Scenario is exported, not {flt!r}")
-    platform = TARGETS[_values.choice("target", target, list(TARGETS))]
+    platform = TARGETS[checked.choice("target", target, list(TARGETS))]
     check_prefix(name)
-    ticks = _values.whole("ticks", ticks, 1, MOST_TICKS)
+    ticks = checked.whole("ticks", ticks, 1, MOST_TICKS)
     folder = _folder.checked(out)
     platform.require_tools()
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbcbf_fast._program import Program
-from pbcbf_fast._values import Array
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._support import Array
 from pbcbf_fast.scenarios import Scenario
 
 HOSTILE_TICKS = 200

@@ -9,8 +9,8 @@ from importlib import resources
 import numpy as np
 
 from pbcbf_fast import Ball, SafetyFilter, Status
-from pbcbf_fast._options import barrier_name
-from pbcbf_fast._program import Program
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._filter.options import barrier_name
 from pbcbf_fast.export._meanings import barrier_units, meanings
 from pbcbf_fast.export._names import doubles, quoted
 from pbcbf_fast.export._targets import Target

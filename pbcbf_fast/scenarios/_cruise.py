@@ -6,7 +6,7 @@ The values are those of Ames, Grizzle and Tabuada (2014), as given in CBF-CLF-He
 from typing import Any
 
 from pbcbf_fast import Barrier, Box, SafetyFilter, System
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.scenarios._scenario import Scenario
 
 MASS, LEAD_SPEED, HEADWAY, DRAG_0, DRAG_1, DRAG_2 = range(6)

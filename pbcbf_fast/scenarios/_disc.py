@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from pbcbf_fast import Ball, Barrier, SafetyFilter, System
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.scenarios._scenario import Scenario
 
 # The paper omits the radius and the gains. These show every effect that it describes.

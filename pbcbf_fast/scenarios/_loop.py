@@ -9,9 +9,9 @@ import numpy as np
 
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._native.closed_loop import ClosedLoop, time_ticks
-from pbcbf_fast._realtime import Wishes, run_in_thread
+from pbcbf_fast._support import Array
 from pbcbf_fast._timing import Timing, count_statuses, summarise
-from pbcbf_fast._values import Array
+from pbcbf_fast._timing.realtime import Wishes, run_in_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,11 @@ class LoopReport:
         """Draw histograms of step time and lateness, and save the figure if given a path."""
         from pbcbf_fast._plots.timing import plot_loop
 
-        return plot_loop(self, path)
+        title = (
+            f"{self.ticks:,} ticks at {self.rate_hz:g} Hz, {self.deadline_misses:,} deadline misses"
+        )
+        timings = self.step_us, self.lateness_us, self.worst_case_us.p50
+        return plot_loop(*timings, self.rate_hz, title, path)
 
 
 def time_worst_case(flt: SafetyFilter, x: Array, nominal: Array) -> Timing:

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pbcbf_fast import Ball, Box, SafetyFilter, Status, _bounds
-from pbcbf_fast._files import atomic_file
+from pbcbf_fast import Ball, Box, SafetyFilter, Status
 from pbcbf_fast._native.closed_loop import ClosedLoop
-from pbcbf_fast._realtime import run_in_thread
+from pbcbf_fast._support import Array, capacity
+from pbcbf_fast._support.files import atomic_file
 from pbcbf_fast._timing import Timing, count_statuses, summarise
-from pbcbf_fast._values import Array
+from pbcbf_fast._timing.realtime import run_in_thread
 from pbcbf_fast.errors import InvalidValueError
 
 if TYPE_CHECKING:
@@ -105,10 +105,10 @@ def simulate(flt: SafetyFilter, loop: ClosedLoop, ticks: int, filtered: bool, na
     """Fly a closed loop flat out."""
     n, m, k = len(names.states), len(names.inputs), len(names.barriers)
     widths: Sequence[int] = (n, m, m, k, k, 1)
-    if ticks * sum(widths) > _bounds.RECORDED_VALUES:
+    if ticks * sum(widths) > capacity.RECORDED_VALUES:
         raise InvalidValueError(
             f"{ticks:,} ticks are too many to record; the limit here is "
-            f"{_bounds.RECORDED_VALUES // sum(widths):,}. Shorten the run, or use the loop"
+            f"{capacity.RECORDED_VALUES // sum(widths):,}. Shorten the run, or use the loop"
         )
     log = np.empty((ticks, sum(widths)))
     if run_in_thread(lambda: loop.simulate(log, filtered), loop.stop)[1]:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbcbf_fast import SafetyFilter, _bounds, _values
+from pbcbf_fast import SafetyFilter
 from pbcbf_fast._compiler.load import load_function
 from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._filter.options import barrier_name
 from pbcbf_fast._native.closed_loop import ClosedLoop
-from pbcbf_fast._options import barrier_name
-from pbcbf_fast._realtime import Wishes
+from pbcbf_fast._support import capacity, checked
+from pbcbf_fast._timing.realtime import Wishes
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.scenarios._loop import LoopReport, run_paced
 from pbcbf_fast.scenarios._run import Names, Run, simulate
@@ -64,16 +65,16 @@ class Scenario:
             raise InvalidValueError(f"filter must be a SafetyFilter, not {self.filter!r}")
         if not isinstance(self.name, str):
             raise InvalidValueError(f"name must be text, not {self.name!r}")
-        _values.function("controller", self.controller)
+        checked.function("controller", self.controller)
         if self.valid is not None:
-            _values.function("valid", self.valid)
+            checked.function("valid", self.valid)
         if not isinstance(self.valid_range, str):
             raise InvalidValueError(f"valid_range must be text, not {self.valid_range!r}")
         system = self.filter.system
         vars(self).update(
-            start=_values.vector("start", self.start, system.n_states, finite=True),
-            seconds=_values.number("seconds", self.seconds, 1e-9, _bounds.RUN_SECONDS),
-            memory=_values.vector("memory", self.memory, finite=True),
+            start=checked.vector("start", self.start, system.n_states, finite=True),
+            seconds=checked.number("seconds", self.seconds, 1e-9, capacity.RUN_SECONDS),
+            memory=checked.vector("memory", self.memory, finite=True),
             state_names=_names("state_names", self.state_names, "x", system.n_states),
             input_names=_names("input_names", self.input_names, "u", system.n_inputs),
             region=_region(self.region, system.n_states),
@@ -120,13 +121,13 @@ class Scenario:
         """
         scenario = self if rate is None else self.with_options(dt=tick_length(rate))
         wishes = Wishes(cpu, fifo, lock_memory)
-        spin = round(1e3 * _values.number("spin_us", spin_us, 0.0, 1e6))
+        spin = round(1e3 * checked.number("spin_us", spin_us, 0.0, 1e6))
         ticks = scenario._ticks(seconds)
         return run_paced(*scenario._closed_loop(), ticks, skip_late, spin, wishes, on_start)
 
     def _ticks(self, seconds: float | None) -> int:
         duration = self.seconds if seconds is None else seconds
-        duration = _values.number("seconds", duration, 1e-9, _bounds.RUN_SECONDS)
+        duration = checked.number("seconds", duration, 1e-9, capacity.RUN_SECONDS)
         return max(1, round(duration / self.filter.dt))
 
     def _controller_address(self) -> int:
@@ -151,13 +152,13 @@ class Scenario:
 
 def tick_length(rate: float) -> float:
     """The tick, in seconds, of a rate in hertz."""
-    return 1.0 / _values.number("rate", rate, 1 / _bounds.LONGEST_TICK, 1 / _bounds.SHORTEST_TICK)
+    return 1.0 / checked.number("rate", rate, 1 / capacity.LONGEST_TICK, 1 / capacity.SHORTEST_TICK)
 
 
 def _region(given: Any, states: int) -> tuple[ArrayLike, ArrayLike] | None:
     if given is None:
         return None
-    box = _values.array("region", given)
+    box = checked.array("region", given)
     if box.shape != (2, states) or not np.isfinite(box).all() or (box[0] > box[1]).any():
         raise InvalidValueError(
             f"region must be (lowest, highest), each of {states} finite states, not {box.tolist()}"
@@ -170,7 +171,7 @@ def _indices(option: str, given: Any, count: int) -> tuple[int, ...] | None:
         return None
     if not isinstance(given, list | tuple | range | np.ndarray):
         raise InvalidValueError(f"{option} must be a list of indices, not {given!r}")
-    return tuple(_values.whole(f"an index in {option}", k, 0, count - 1) for k in given)
+    return tuple(checked.whole(f"an index in {option}", k, 0, count - 1) for k in given)
 
 
 def _names(option: str, given: Sequence[str], letter: str, count: int) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import math
 import os
 from typing import Any
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.kernels.aircraft import LIFT, PARAMETER_NAMES, SPEED
 from pbcbf_fast.scenarios._scenario import Scenario

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.sil._model import UnsuitableModelError
 from pbcbf_fast.sil._simulator import Simulator
 

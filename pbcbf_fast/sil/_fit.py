@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels.aircraft import FULL_THROTTLE, GRAVITY

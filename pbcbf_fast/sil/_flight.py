@@ -9,8 +9,8 @@ import numpy as np
 
 from pbcbf_fast import SafetyFilter, Status
 from pbcbf_fast._native.timing import Histogram
+from pbcbf_fast._support import Array
 from pbcbf_fast._timing import Timing, count_statuses, summarise
-from pbcbf_fast._values import Array
 from pbcbf_fast.kernels.aircraft import DENSITY, TRIM_THROTTLE
 from pbcbf_fast.sil._elevator import STICK, Elevator
 from pbcbf_fast.sil._lateral import WingsLevel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.sil._simulator import Simulator
 
 _CONTROLS = ("fcs/aileron-cmd-norm", "fcs/rudder-cmd-norm")

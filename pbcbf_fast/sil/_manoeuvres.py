@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.sil._trim import Trim
 
 MANOEUVRES = ("pull", "doublet", "random")

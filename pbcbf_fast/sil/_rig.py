@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pbcbf_fast import SafetyFilter, _values
+from pbcbf_fast import SafetyFilter
+from pbcbf_fast._support import checked
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.sil import _flight
@@ -70,11 +71,11 @@ class Rig:
         alpha_limit_deg: float | None = None,
         root: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.altitude_ft = _values.number("altitude (ft)", altitude_ft, -1000.0, 100_000.0)
+        self.altitude_ft = checked.number("altitude (ft)", altitude_ft, -1000.0, 100_000.0)
         if speed_kt is not None:
-            _values.number("speed (kt)", speed_kt, 1.0, 2000.0)
+            checked.number("speed (kt)", speed_kt, 1.0, 2000.0)
         if alpha_limit_deg is not None:
-            _values.number("alpha limit (deg)", alpha_limit_deg, 2.0, WIDEST_ALPHA_DEG)
+            checked.number("alpha limit (deg)", alpha_limit_deg, 2.0, WIDEST_ALPHA_DEG)
         self._model = copy_model(model, root)
         self.name = self._model.name
         with quiet(self.name):
@@ -150,7 +151,7 @@ class Rig:
         The fit aims at the upper limit, so the lower barrier's margin also covers the error there.
         """
         plane = self.aircraft
-        margin = self.margin if margin is None else _values.number("margin", margin, 0.0)
+        margin = self.margin if margin is None else checked.number("margin", margin, 0.0)
         above = math.radians(plane.alpha_max_deg) - self._trim.alpha
         below = self._trim.alpha - math.radians(plane.alpha_min_deg)
         if margin >= min(above, below):
@@ -187,15 +188,15 @@ class Rig:
             recover: Let the doublet and the random stick push out of a zoom before a tail slide.
             dt: The tick, in seconds. By default the filter's, or without one, 0.01.
         """
-        _values.choice("manoeuvre", manoeuvre, MANOEUVRES)
-        _values.whole("seed", seed, 0, 2**63 - 1)
+        checked.choice("manoeuvre", manoeuvre, MANOEUVRES)
+        checked.whole("seed", seed, 0, 2**63 - 1)
         if flt is not None:
             flt = self._own_copy(flt)
             if dt not in (None, flt.dt):
                 raise InvalidValueError(f"dt is {dt}, but the filter was built for {flt.dt}")
             dt = flt.dt
-        dt = _values.number("dt", 0.01 if dt is None else dt, 1e-6, 1.0)
-        ticks = round(_values.number("seconds", seconds, dt, _MOST_TICKS * dt) / dt)
+        dt = checked.number("dt", 0.01 if dt is None else dt, 1e-6, 1.0)
+        ticks = round(checked.number("seconds", seconds, dt, _MOST_TICKS * dt) / dt)
         pilot = Pilot(manoeuvre, np.arange(ticks, dtype=np.float64) * dt, seed, self._trim, recover)
         with quiet(self.name):
             step = dt / math.ceil(dt / LONGEST_STEP_S - 1e-9)

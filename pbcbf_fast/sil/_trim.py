@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.sil._elevator import STICK
 from pbcbf_fast.sil._simulator import Simulator
 

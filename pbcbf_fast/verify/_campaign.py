@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbcbf_fast import Status, _bounds, _values
+from pbcbf_fast import Status
 from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._filter.options import barrier_name
 from pbcbf_fast._native.campaign import Ending
 from pbcbf_fast._native.commands import KINDS
-from pbcbf_fast._options import barrier_name
+from pbcbf_fast._support import Array, capacity, checked
 from pbcbf_fast._timing import count_statuses
-from pbcbf_fast._values import Array
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.scenarios import Run, Scenario
 from pbcbf_fast.scenarios._run import Names, simulate
@@ -60,7 +60,7 @@ class Campaign:
             raise InvalidValueError(f"scenario must be a Scenario, not {scenario!r}")
         flt = copy.copy(scenario.filter)
         n, lengths = flt.system.n_states, {"x": flt.system.n_states, "p": flt.params.size}
-        error = _values.number("parameter_error", parameter_error, 0.0, 1.0)
+        error = checked.number("parameter_error", parameter_error, 0.0, 1.0)
         region, inputs = _defaults.region(scenario), _defaults.command_range(scenario)
         self._plan = Plan(
             filter=flt,
@@ -69,15 +69,15 @@ class Campaign:
             valid=scenario.valid and Role.of("the valid range", scenario.valid, {**lengths}, 1),
             region=region,
             command_range=inputs,
-            seed=_values.whole("seed", seed, 0, 2**64 - 1),
+            seed=checked.whole("seed", seed, 0, 2**64 - 1),
             ticks=scenario._ticks(seconds),
-            tolerance=_values.number("tolerance", tolerance, 0.0),
+            tolerance=checked.number("tolerance", tolerance, 0.0),
             parameter_error=error,
             uncertain=_defaults.uncertain(scenario, region, inputs) if error else (),
             gust=_per_state("gust", gust, n, scenario.gusty),
             noise=_per_state("noise", noise, n, None),
-            undeclared_delay=_values.whole(
-                "undeclared_delay", undeclared_delay, 0, _bounds.DELAY_TICKS
+            undeclared_delay=checked.whole(
+                "undeclared_delay", undeclared_delay, 0, capacity.DELAY_TICKS
             ),
         )
         barriers = tuple(barrier_name(flt.barriers, k) for k in range(len(flt.barriers)))
@@ -102,10 +102,10 @@ class Campaign:
             client: A Dask client, whose workers then fly the runs instead.
             progress: Called now and then with the runs done and the violations so far.
         """
-        plan, runs = self._plan, _values.whole("runs", runs, 1, MOST_RUNS)
+        plan, runs = self._plan, checked.whole("runs", runs, 1, MOST_RUNS)
         if client is None:
             count = len(os.sched_getaffinity(0)) if workers is None else workers
-            threads = Threads(plan, _values.whole("workers", count, 1, MOST_THREADS))
+            threads = Threads(plan, checked.whole("workers", count, 1, MOST_THREADS))
             return self._report(*fly_all(plan, runs, threads, progress))
         if workers is not None:
             raise InvalidValueError("give workers or a cluster, not both: a cluster has its own")
@@ -125,7 +125,7 @@ class Campaign:
         return simulate(flt, runner, ticks, True, self._names)
 
     def _fly(self, index: int) -> Flown:
-        return self._plan.fly(np.array([_values.whole("index", index, 0, MOST_RUNS)]))
+        return self._plan.fly(np.array([checked.whole("index", index, 0, MOST_RUNS)]))
 
     def _summary(self, flown: Flown) -> dict[str, Any]:
         run = {name: rows[0].tolist() for name, rows in flown.items()}
@@ -177,7 +177,7 @@ class Campaign:
 
 
 def _per_state(name: str, given: ArrayLike, states: int, chosen: Sequence[int] | None) -> Array:
-    values = _values.vector(name, given, finite=True)
+    values = checked.vector(name, given, finite=True)
     if values.size not in (1, states) or (values < 0.0).any():
         raise InvalidValueError(
             f"{name} must be one number or {states}, none negative, not {values.tolist()}"

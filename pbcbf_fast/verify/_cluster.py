@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from pbcbf_fast import _values
+from pbcbf_fast._support import checked
 from pbcbf_fast.errors import InvalidValueError, PbcbfError, SetupError
 from pbcbf_fast.verify._plan import Plan
 from pbcbf_fast.verify._tally import Tally
@@ -39,7 +39,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
     dask = _distributed()
     with (
         dask.LocalCluster(
-            n_workers=_values.whole("workers", workers, 1, 1024),
+            n_workers=checked.whole("workers", workers, 1, 1024),
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.scenarios import Run, Scenario
 

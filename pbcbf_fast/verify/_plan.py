@@ -11,8 +11,8 @@ from pbcbf_fast import SafetyFilter
 from pbcbf_fast._compiler.load import load_function
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._native.campaign import Ending, Limits, Runner
-from pbcbf_fast._realtime import run_in_thread
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
+from pbcbf_fast._timing.realtime import run_in_thread
 from pbcbf_fast.errors import InvalidValueError
 
 Flown = dict[str, NDArray[Any]]  # a row for each run; see `Runner.fly_runs`

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pbcbf_fast import _bounds, _values
 from pbcbf_fast._compiler.model import BARRIER, Model, Role
-from pbcbf_fast._limits import Ball, Box
-from pbcbf_fast._system import Barrier, System
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array, capacity, checked
+from pbcbf_fast._system import Ball, Barrier, Box, System
 from pbcbf_fast.errors import InvalidValueError, ModelError
 from pbcbf_fast.kernels import codes
 from pbcbf_fast.kernels.layout import Sizes
@@ -26,7 +24,7 @@ def check_barriers(barriers: Any) -> tuple[Barrier, ...]:
     for barrier in listed:
         if not isinstance(barrier, Barrier):
             raise InvalidValueError(f"barriers must be a list of Barrier, but holds {barrier!r}")
-    _values.whole("the number of barriers", len(listed), 1, _bounds.BARRIERS)
+    checked.whole("the number of barriers", len(listed), 1, capacity.BARRIERS)
     return listed
 
 
@@ -51,7 +49,7 @@ def describe_model(system: System, barriers: Sequence[Barrier], gamma: Any) -> M
             raise ModelError(
                 "backup='hddot' needs a Box with finite limits; give a backup function"
             )
-        _values.whole("for backup='hddot', the number of inputs", m, 1, _bounds.HDDOT_INPUTS)
+        checked.whole("for backup='hddot', the number of inputs", m, 1, capacity.HDDOT_INPUTS)
     backups = tuple(
         Role.of("the backup", b.backup, {"x": n, "p": k}, m) if callable(b.backup) else None
         for b in barriers
@@ -94,12 +92,12 @@ def timing(
     dt: Any, horizon: Any, prediction_step: Any, min_horizon: Any, fastest_rate: float = 0.0
 ) -> dict[str, float]:
     """The workspace's times and step counts, for a plant that moves at ``fastest_rate`` 1/s."""
-    dt = _values.number("dt", dt, _bounds.SHORTEST_TICK, _bounds.LONGEST_TICK)
-    horizon = _values.number("horizon", horizon, _bounds.SHORTEST_TICK)
+    dt = checked.number("dt", dt, capacity.SHORTEST_TICK, capacity.LONGEST_TICK)
+    horizon = checked.number("horizon", horizon, capacity.SHORTEST_TICK)
     if prediction_step is None:
         prediction_step = max(dt, horizon / DEFAULT_HORIZON_STEPS)
         prediction_step /= max(1.0, prediction_step * fastest_rate / ACCURATE_STEP)
-    step = _values.number("prediction_step", prediction_step, 1e-9)
+    step = checked.number("prediction_step", prediction_step, 1e-9)
     if step * fastest_rate > STABLE_STEP:
         raise InvalidValueError(
             f"prediction_step = {step:g} s makes RK4 diverge on this plant, which has a time "
@@ -108,9 +106,9 @@ def timing(
     return {
         "dt": dt,
         "prediction_step": step,
-        "horizon_steps": _steps("horizon", horizon, step, _bounds.HORIZON_STEPS),
-        "hold_steps": _steps("dt", dt, step, _bounds.STEPS_PER_TICK),
-        "min_horizon": _values.number("min_horizon", min_horizon, 0.0, horizon),
+        "horizon_steps": _steps("horizon", horizon, step, capacity.HORIZON_STEPS),
+        "hold_steps": _steps("dt", dt, step, capacity.STEPS_PER_TICK),
+        "min_horizon": checked.number("min_horizon", min_horizon, 0.0, horizon),
     }
 
 
@@ -133,7 +131,7 @@ def cost(limits: Box | Ball, weights: Any) -> dict[str, Any]:
 
 
 def _weight_matrix(weights: Any, m: int) -> Array:
-    given = _values.array("weights", weights)
+    given = checked.array("weights", weights)
     if given.shape not in ((), (m,), (m, m)):
         raise InvalidValueError(f"weights must have shape ({m},) or ({m}, {m}), not {given.shape}")
     matrix = given if given.ndim == 2 else np.diag(np.broadcast_to(given, m))
@@ -149,10 +147,10 @@ def bad_state_policy(limits: Box | Ball, policy: Any) -> dict[str, Any]:
     """What to send when the state cannot be trusted."""
     if isinstance(policy, str):
         hold = (
-            _values.choice("on_bad_state, unless an input,", policy, ["hold", "nominal"]) == "hold"
+            checked.choice("on_bad_state, unless an input,", policy, ["hold", "nominal"]) == "hold"
         )
         return {"on_bad_state": codes.HOLD_LAST if hold else codes.PASS_NOMINAL}
-    fixed = _values.vector("on_bad_state", policy, limits.n_inputs, finite=True)
+    fixed = checked.vector("on_bad_state", policy, limits.n_inputs, finite=True)
     beyond = isinstance(limits, Ball) and np.linalg.norm(fixed) > limits.radius
     if beyond or (fixed < limits.lower).any() or (fixed > limits.upper).any():
         raise InvalidValueError(f"on_bad_state = {fixed.tolist()} is outside the input limits")

@@ -7,11 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pbcbf_fast._support import Array
 from pbcbf_fast.errors import InvalidValueError
-
-Array = NDArray[np.float64]
 
 
 def array(name: str, value: Any) -> Array:

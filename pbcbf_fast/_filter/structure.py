@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pbcbf_fast._options import barrier_name
-from pbcbf_fast._program import Program
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._filter.options import barrier_name
+from pbcbf_fast._support import Array
 from pbcbf_fast._system import Barrier
-from pbcbf_fast._values import Array
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pbcbf_fast._compiler.load import load_model
 from pbcbf_fast._compiler.model import Model
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array
 from pbcbf_fast.kernels.layout import spans
 
 

@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from pbcbf_fast import _bounds, _values
-from pbcbf_fast._limits import Ball, Box
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array, capacity, checked
+from pbcbf_fast._system.limits import Ball, Box
 from pbcbf_fast.errors import InvalidValueError
 
 
@@ -32,12 +31,12 @@ class System:
         inputs: Box | Ball,
         params: ArrayLike | None = None,
     ) -> None:
-        _values.function("dynamics", dynamics)
+        checked.function("dynamics", dynamics)
         if not isinstance(inputs, Box | Ball):
             raise InvalidValueError(f"inputs must be a Box or a Ball, not {inputs!r}")
-        values = _values.vector("params", () if params is None else params, finite=True)
-        _values.whole("the number of params", values.size, 0, _bounds.PARAMETERS)
-        count = _values.whole("n_states", n_states, 1, _bounds.STATES)
+        values = checked.vector("params", () if params is None else params, finite=True)
+        checked.whole("the number of params", values.size, 0, capacity.PARAMETERS)
+        count = checked.whole("n_states", n_states, 1, capacity.STATES)
         vars(self).update(dynamics=dynamics, n_states=count, inputs=inputs, params=values)
 
     @property
@@ -65,11 +64,11 @@ class Barrier:
     name: str | None = None
 
     def __post_init__(self) -> None:
-        _values.function("h", self.h)
+        checked.function("h", self.h)
         if isinstance(self.backup, str):
-            _values.choice("a backup given by name", self.backup, ["hddot"])
+            checked.choice("a backup given by name", self.backup, ["hddot"])
         elif self.backup is not None:
-            _values.function("backup", self.backup)
-        _values.number("margin", self.margin, 0.0)
+            checked.function("backup", self.backup)
+        checked.number("margin", self.margin, 0.0)
         if not isinstance(self.name, str | None):
             raise InvalidValueError(f"name must be text, not {self.name!r}")

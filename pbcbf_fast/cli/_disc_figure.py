@@ -33,7 +33,7 @@ def plot_disc(cases: Mapping[str, Sequence[Run]], path: str | os.PathLike[str] |
         add_legend(figure)
 
         # On the x axis with no sideways speed, x and vx are r and rdot.
-        paper = disc(method="paper").filter
+        paper = disc(method="paper").filter._program
         r, speed, h, h_p = sample_margins(paper, (0, 0.4, 3.0), (2, -3.0, 3.0), None)
         outside = np.broadcast_to(r - RADIUS, h.shape)
         axes = bottom.subplots()

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._program import Program
-from pbcbf_fast._structure import typical_states
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._filter.structure import typical_states
+from pbcbf_fast._support import Array
 from pbcbf_fast._system import Barrier, System
-from pbcbf_fast._values import Array
 from pbcbf_fast.errors import ModelError
 
 

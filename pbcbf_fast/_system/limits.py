@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbcbf_fast import _bounds, _values
-from pbcbf_fast._values import Array
+from pbcbf_fast._support import Array, capacity, checked
 from pbcbf_fast.errors import InvalidValueError
 
 _UNBOUNDED = 1e20  # other solvers' way of writing infinity
@@ -32,9 +31,9 @@ class Box:
     def __init__(
         self, lower: ArrayLike, upper: ArrayLike, neutral: ArrayLike | None = None
     ) -> None:
-        low = _values.vector("lower", lower)
-        _values.whole("the number of inputs", low.size, 1, _bounds.INPUTS)
-        high = _values.vector("upper", upper, low.size)
+        low = checked.vector("lower", lower)
+        checked.whole("the number of inputs", low.size, 1, capacity.INPUTS)
+        high = checked.vector("upper", upper, low.size)
         for bound in (low, high):
             far = np.abs(bound) >= _UNBOUNDED
             bound[far] = np.copysign(np.inf, bound[far])
@@ -42,7 +41,7 @@ class Box:
             raise InvalidValueError(f"no value of input {j} lies from {low[j]} to {high[j]}")
         rest = np.clip(0.0, low, high)
         if neutral is not None:
-            rest = _values.vector("neutral", neutral, low.size, finite=True)
+            rest = checked.vector("neutral", neutral, low.size, finite=True)
         for j in np.flatnonzero((rest < low) | (rest > high)):
             raise InvalidValueError(f"neutral[{j}] = {rest[j]} is outside {low[j]} to {high[j]}")
         vars(self).update(lower=_fixed(low), upper=_fixed(high), neutral=_fixed(rest))
@@ -61,8 +60,8 @@ class Ball:
     n_inputs: int
 
     def __post_init__(self) -> None:
-        _values.number("radius", self.radius, 1e-100, 1e19)
-        _values.whole("n_inputs", self.n_inputs, 1, _bounds.INPUTS)
+        checked.number("radius", self.radius, 1e-100, 1e19)
+        checked.whole("n_inputs", self.n_inputs, 1, capacity.INPUTS)
 
     @property
     def lower(self) -> Array:

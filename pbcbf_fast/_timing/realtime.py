@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from pbcbf_fast import _values
+from pbcbf_fast._support import checked
 
 _PR_SET_TIMERSLACK = 29
 _MCL_CURRENT = 1
@@ -24,7 +24,7 @@ class Wishes:
 
     def __post_init__(self) -> None:
         if self.cpu is not None:
-            _values.whole("cpu", self.cpu, 0, 65_535)
+            checked.whole("cpu", self.cpu, 0, 65_535)
 
 
 def _holds_locked_memory() -> bool:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pbcbf_fast import _bounds, _options, _structure, _values
-from pbcbf_fast._agreement import check_agreement
 from pbcbf_fast._compiler.model import Model
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._filter import options, structure
+from pbcbf_fast._filter.agreement import check_agreement
 from pbcbf_fast._native.tick import Tick
-from pbcbf_fast._program import Program
+from pbcbf_fast._support import Array, capacity, checked
 from pbcbf_fast._system import Barrier, System
-from pbcbf_fast._values import Array
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels.codes import METHODS
 from pbcbf_fast.kernels.layout import COUNTERS
@@ -87,33 +87,33 @@ class SafetyFilter(Tick):
     ) -> None:
         if not isinstance(system, System):
             raise InvalidValueError(f"system must be a System, not {system!r}")
-        barriers = _options.check_barriers(barriers)
-        _values.choice("solver", solver, ["proxqp", "direct"])
+        barriers = options.check_barriers(barriers)
+        checked.choice("solver", solver, ["proxqp", "direct"])
         settings = {
-            "method": METHODS.index(_values.choice("method", method, METHODS)),
-            "gamma": 1.0 if callable(gamma) else _values.number("gamma", gamma, 1e-12),
-            "guard_budget": _values.whole("guard_budget", guard_budget, 2, 10),
-            "delay": _values.whole("delay", delay, 0, _bounds.DELAY_TICKS),
-            **_options.timing(dt, horizon, prediction_step, min_horizon),
-            **_options.cost(system.inputs, weights),
-            **_options.bad_state_policy(system.inputs, on_bad_state),
-            **_options.plant(system, barriers),
+            "method": METHODS.index(checked.choice("method", method, METHODS)),
+            "gamma": 1.0 if callable(gamma) else checked.number("gamma", gamma, 1e-12),
+            "guard_budget": checked.whole("guard_budget", guard_budget, 2, 10),
+            "delay": checked.whole("delay", delay, 0, capacity.DELAY_TICKS),
+            **options.timing(dt, horizon, prediction_step, min_horizon),
+            **options.cost(system.inputs, weights),
+            **options.bad_state_policy(system.inputs, on_bad_state),
+            **options.plant(system, barriers),
         }
         if callable(gamma):
-            _options.check_class_k(gamma)
-        program = Program(_options.describe_model(system, barriers, gamma), settings)
+            options.check_class_k(gamma)
+        program = Program(options.describe_model(system, barriers, gamma), settings)
         check_agreement(program, system, barriers)
-        rate = _structure.fastest_rate(program)
-        program.update(_options.timing(dt, horizon, prediction_step, min_horizon, rate))
-        _structure.find_structure(program)
+        rate = structure.fastest_rate(program)
+        program.update(options.timing(dt, horizon, prediction_step, min_horizon, rate))
+        structure.find_structure(program)
         if method != "basic":
-            _structure.check_derived_laws(program, barriers)
+            structure.check_derived_laws(program, barriers)
         self._system, self._barriers = system, barriers
         self._options: dict[str, Any] = {
             "dt": settings["dt"],
             "method": method,
             "gamma": gamma,
-            "weights": None if weights is None else _values.array("weights", weights),
+            "weights": None if weights is None else checked.array("weights", weights),
             "horizon": horizon,
             "prediction_step": prediction_step,
             "min_horizon": min_horizon,
@@ -155,7 +155,7 @@ class SafetyFilter(Tick):
 
     @params.setter
     def params(self, values: ArrayLike) -> None:
-        self._program["params"] = _values.vector("params", values, self._program.sizes.params)
+        self._program["params"] = checked.vector("params", values, self._program.sizes.params)
 
     @property
     def h(self) -> Array:
@@ -175,7 +175,7 @@ class SafetyFilter(Tick):
     def predict(self, x: ArrayLike) -> Prediction:
         """Fly each barrier's backup from ``x``. This is no tick, and changes nothing."""
         self._require_idle()
-        rows = self._program.forecast(_values.vector("x", x, self._system.n_states))
+        rows = self._program.forecast(checked.vector("x", x, self._system.n_states))
         backup, gradient = np.split(rows[:, 4:], [self._system.n_inputs], axis=1)
         h, h_p, stop_time, stopped = rows[:, :4].T.copy()
         return Prediction(h, h_p, stop_time, gradient, backup, stopped != 0.0)
@@ -184,7 +184,7 @@ class SafetyFilter(Tick):
         """Forget history. ``u``, by default the neutral input, is taken to be under way."""
         limits = self._system.inputs
         given = limits.neutral if u is None else u
-        self._reset(_values.vector("u", given, limits.n_inputs, finite=True))
+        self._reset(checked.vector("u", given, limits.n_inputs, finite=True))
 
     def replace(self, **changes: Any) -> "SafetyFilter":
         """A new filter with today's parameters and some options, or the barriers, changed."""
@@ -208,9 +208,9 @@ class SafetyFilter(Tick):
         It takes contiguous float64 arrays, needs no GIL and allocates nothing. The filter is then
         kept alive for the rest of the process.
         """
-        from pbcbf_fast._jit import jit_step
+        from pbcbf_fast._filter.jit import jit_step
 
-        return jit_step(self)
+        return jit_step(self, self._program)
 
     def plot_safe_set(
         self,
@@ -225,7 +225,8 @@ class SafetyFilter(Tick):
         """
         from pbcbf_fast._plots.safe_set import plot_safe_set
 
-        return plot_safe_set(self, path, horizontal, vertical, x)
+        self._require_idle()
+        return plot_safe_set(self._program, path, horizontal, vertical, x)
 
     def __copy__(self) -> Self:
         return _assemble(type(self), vars(self), self._program.model, self._program.work)
@@ -242,7 +243,7 @@ class SafetyFilter(Tick):
         return _restore, (cloudpickle.dumps(parts),)
 
     def __repr__(self) -> str:
-        names = [_options.barrier_name(self._barriers, k) for k in range(len(self._barriers))]
+        names = [options.barrier_name(self._barriers, k) for k in range(len(self._barriers))]
         return f"<SafetyFilter {self._options['method']}, dt={self.dt:g}, barriers {names}>"
 
 

@@ -1,17 +1,16 @@
 """A filter's tick as a function that users' own Numba code can call."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-from pbcbf_fast._values import Array
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._native.tick import Tick
+from pbcbf_fast._support import Array
 from pbcbf_fast.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pbcbf_fast import SafetyFilter
 
 JitStep = Callable[[Array, Array, Array], int]
 
@@ -20,20 +19,19 @@ _WRITTEN = types.Array(types.float64, 1, "C")
 
 # By the workspace's address. Numba copies a function into its callers and never unloads them, so
 # a filter whose addresses it has seen is kept for the life of the process.
-_steps: dict[int, tuple["SafetyFilter", Any, JitStep]] = {}
+_steps: dict[int, tuple[Tick, Program, JitStep]] = {}
 
 
-def jit_step(flt: "SafetyFilter") -> JitStep:
+def jit_step(flt: Tick, program: Program) -> JitStep:
     """See `SafetyFilter.jit_step`."""
     flt._require_idle()
-    work = flt._program.work.ctypes.data
+    work = program.work.ctypes.data
     if work not in _steps:
-        _steps.setdefault(work, (flt, flt._program, _compile(flt)))
+        _steps.setdefault(work, (flt, program, _compile(flt, program)))
     return _steps[work][2]
 
 
-def _compile(flt: "SafetyFilter") -> JitStep:
-    program = flt._program
+def _compile(flt: Tick, program: Program) -> JitStep:
     addresses = program.addresses["step"], program.work.ctypes.data, *flt._solver_addresses
     n, m = program.sizes.states, program.sizes.inputs
     complaint = f"x must have {n} entries, and u_nominal and out {m} each"

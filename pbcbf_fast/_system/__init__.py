@@ -1,0 +1,11 @@
+"""What the user describes: the plant, its input limits, its barriers and their escapes."""
+
+import sys
+
+from pbcbf_fast._system import limits
+from pbcbf_fast._system.limits import Ball, Box
+from pbcbf_fast._system.plant import Barrier, System
+
+__all__ = ["Ball", "Barrier", "Box", "System"]
+
+sys.modules["pbcbf_fast._limits"] = limits  # where pickles of format 1 look for Box and Ball
