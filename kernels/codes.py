@@ -11,13 +11,13 @@ class Status(IntEnum):
     FILTERED = 2
     """Certified: changed by the QP."""
     BACKUP = 3
-    """Certified: changed by the guard, toward the backup law."""
+    """Certified: changed by the guard, toward the escape."""
     UNRECOVERABLE = 4
-    """The backup no longer stops before the boundary. The output does its best to come back."""
+    """No escape keeps clear of the boundary any more. The output does its best to come back."""
     CONFLICT = 5
     """No input serves every barrier. Those listed first win."""
     HORIZON = 6
-    """The backup does not stop the fall within the horizon."""
+    """The escape does not end within the horizon."""
     BAD_INPUT = 7
     """A state, input, parameter or model value is not finite."""
 
@@ -33,22 +33,21 @@ PASSED, FILTERED, BACKUP, UNRECOVERABLE, CONFLICT, HORIZON, BAD_INPUT = map(int,
 METHODS = ("guarded", "paper", "basic")
 GUARDED, PAPER, BASIC = range(3)
 
-# Where a barrier's backup law comes from.
-OWN_LAW, AUTOMATIC_LAW, HDDOT_LAW = range(3)
+# Where a law comes from: the user, Eq. 27-31 or 35, Eq. 22-26, the brake, or a steady motion.
+OWN_LAW, AUTOMATIC_LAW, HDDOT_LAW, BRAKE_LAW, STEADY_LAW = range(5)
+
+# How a flight ended, from worst to best. As a verdict, `FAILED` also stands for a lost barrier.
+FAILED, OPEN, ASSUMED, SETTLED = range(4)
+
+# Laws are numbered: each barrier's backup, then the escapes. These stand for none, and in the list
+# of choices, for the backup of whichever barrier is most at risk.
+NO_ESCAPE, MOST_URGENT = -1, -2
 
 # What is sent when the state cannot be trusted.
 HOLD_LAST, PASS_NOMINAL, SEND_FIXED = range(3)
 
 # How a QP ended.
 SOLVED, INFEASIBLE, CAPPED = range(3)
-
-# The rows aim above the boundary by a cushion, and the guard insists on half of it. That absorbs
-# integration error, which grows with the predicted fall, and vanishes with it at the boundary.
-CUSHION = 1e-7
-CUSHION_PER_FALL = 1e-3
-# The rows keep more in hand where barriers with different backups can hinder each other's stops,
-# and behind an actuator, where h_P bends within a tick and would set off the guard again and again.
-WIDE_RESERVE = 0.1
 
 # The highest relative degree for which a backup law is derived.
 HIGHEST_ORDER = 4

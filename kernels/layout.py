@@ -26,8 +26,11 @@ class Sizes:
     barriers: int
     params: int
     lanes: int  # trajectories that are flown side by side: at least inputs + 2
+    escapes: int  # places for laws other than the barriers' own backups
+    laws: int  # barriers + escapes
+    joint: int  # one flight serves all barriers; otherwise this is the paper's case
     ball: int  # the limits are a ball, not a box
-    feedback: int  # some backup law depends on the state
+    feedback: int  # some backup or written escape depends on the state
     automatic: int  # some backup law is derived (Eq. 27-31, 35)
     hddot: int  # some backup law maximises hddot (Eq. 22)
 
@@ -42,7 +45,10 @@ class Workspace:
     prediction_step: float
     horizon_steps: int
     min_horizon: float
+    resolution: float  # the widest gap between looks at an h that may hide a dip
     hold_steps: int  # RK4 steps in one tick
+    step_ticks: int  # ticks for which an escape holds each of its inputs
+    escape_steps: int  # such steps in the horizon
     guard_budget: int  # full-length trials that the guard may spend
     delay: int
     on_bad_state: int
@@ -55,23 +61,45 @@ class Workspace:
     neutral: Annotated[Pointer, "inputs"]
     fixed: Annotated[Pointer, "inputs"]  # sent on a bad state, if so chosen
     scale: Annotated[Pointer, "inputs"]  # the QP works in input changes divided by this
+    stretch: Annotated[Pointer, "inputs"]  # how far an input is moved to sample its effect
     hessian: Annotated[Pointer, "inputs", "inputs"]
     margin: Annotated[Pointer, "barriers"]
-    law: Annotated[Pointer, "barriers"]
+    law: Annotated[Pointer, "laws"]
     params: Annotated[Pointer, "params"]
 
-    # The model's structure, found by probing it when the filter is built.
+    # What the model's code shows, and so holds at every state.
+    read: Annotated[Pointer, "states"]  # some barrier reads this state
+    braked: Annotated[Pointer, "states"]  # the brake brings this state's rate to zero
+    period: Annotated[Pointer, "states", "joint"]  # of an angle, and otherwise 0
+    watched: Annotated[Pointer, "laws", "states", "joint"]  # it can move some h under that law
+    relevant: Annotated[Pointer, "barriers", "inputs"]  # the input can move h at all
+    rough: Annotated[Pointer, "barriers"]  # h has a table, a branch or the like
+    deep: Annotated[Pointer, "barriers"]  # some input has relative degree 4 or more
+
+    # What probing the model suggests. It shapes the laws and the search.
     curved: Annotated[Pointer, "inputs"]  # the dynamics are not affine in this input
     direct: Annotated[Pointer, "barriers"]  # every input that reaches h acts on hdot itself
     order: Annotated[Pointer, "barriers"]  # the lowest relative degree
     reaches: Annotated[Pointer, "barriers", "inputs"]  # the input acts at that degree
     opposing: Annotated[Pointer, "barriers"]  # the barrier on the other side, or -1
     sluggish: Annotated[Pointer, "barriers"]  # an input reaches h through something like a lag
-    deep: Annotated[Pointer, "barriers"]  # an input has relative degree 4
     reserve: Annotated[Pointer, "barriers"]  # the share of the predicted fall that is kept in hand
 
-    # Results of the last tick.
+    # The escapes.
+    choice_count: int
+    choices: Annotated[Pointer, "laws", "joint"]  # the laws that are tried, in order
+    usable: Annotated[Pointer, "barriers", "joint"]  # its backup may be tried as `MOST_URGENT`
+    foresight: Annotated[Pointer, "escapes"]  # steps that a brake looks ahead
+    gain: Annotated[Pointer, "escapes", "inputs", "states"]
+    design_state: Annotated[Pointer, "escapes", "states"]
+    design_input: Annotated[Pointer, "escapes", "inputs"]
+    state_per_rate: Annotated[Pointer, "escapes", "states", "states"]  # to mend a trim
+    input_per_rate: Annotated[Pointer, "escapes", "inputs", "states"]
+
+    # Results of the last tick. From here on, everything is history or scratch space.
     status: int
+    escape: int
+    settled: int
     output: Annotated[Pointer, "inputs"]
     h: Annotated[Pointer, "barriers"]
     h_p: Annotated[Pointer, "barriers"]
@@ -85,6 +113,40 @@ class Workspace:
     proxqp_failures: int
     direct_iterations: int
 
+    # What holds throughout one tick.
+    blur: float  # differences are taken over this many times their usual span
+    safe_so_far: int  # no barrier is lost before this tick's input can act
+    trim_state: Annotated[Pointer, "escapes", "states"]  # for today's parameters
+    trim_input: Annotated[Pointer, "escapes", "inputs"]
+
+    # The checker's last flight: an input, held for some ticks, and then an escape.
+    checked_verdict: int
+    checked_escape: int
+    checked_ticks: int
+    checked_input: Annotated[Pointer, "inputs"]
+    held_h: Annotated[Pointer, "barriers"]  # when the input has been held
+    lowest: Annotated[Pointer, "barriers"]
+    lowest_time: Annotated[Pointer, "barriers"]
+    ended: Annotated[Pointer, "barriers"]
+
+    # The flight that this tick sends, and the next can fall back on. Only the checker writes it.
+    kept_verdict: int
+    kept_escape: int
+    kept_ticks: int
+    kept_input: Annotated[Pointer, "inputs"]
+    kept_lowest: Annotated[Pointer, "barriers"]
+
+    # What a flight remembers, to tell how it ends. A window is a run of steps.
+    path: Annotated[Pointer, "states", "joint"]  # each state's travel so far
+    travel: Annotated[Pointer, "states", "joint"]  # and in this window
+    peak: Annotated[Pointer, "states", "joint"]  # and in its busiest window
+    h_travel: Annotated[Pointer, "barriers", "joint"]
+    h_peak: Annotated[Pointer, "barriers", "joint"]
+    h_mark: Annotated[Pointer, "barriers", "joint"]  # h as this window began
+    h_rise: Annotated[Pointer, "barriers", "joint"]  # over the last window
+    h_bend: Annotated[Pointer, "barriers", "joint"]  # that rise less the one before
+    activity: float  # the largest share of its peak that any state travelled in the last window
+
     # One tick's QP: min |v - target| in the weights, low <= v <= high, rows v >= bounds.
     target: Annotated[Pointer, "inputs"]
     low: Annotated[Pointer, "inputs"]
@@ -95,9 +157,13 @@ class Workspace:
     solver_steps_left: int
 
     # What one tick's predictions tell its guard.
+    chosen: int  # the escape that the rows are built on
+    outlook: int  # the ending that a trial must reach
     anchor: Annotated[Pointer, "inputs"]  # the nominal input within its limits: v = 0
     probe: Annotated[Pointer, "inputs"]  # the other end of each input's secant
     backups: Annotated[Pointer, "barriers", "inputs"]
+    stop_time: Annotated[Pointer, "barriers"]
+    swing: Annotated[Pointer, "barriers"]  # how far h moves in a window of the escape
     needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
     floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon

@@ -1,7 +1,9 @@
 """The user's functions as the kernels see them. One that raises gives NaN."""
 
-from .lanes import add_scaled_rows
+import math
+
 from .layout import Pointer, Workspace
+from .numerics.lanes import add_scaled_rows
 from .primitives import called, inlined, linked, size, stack
 
 # Derivatives are central differences over a share of the prediction step. A step in time has the
@@ -9,6 +11,7 @@ from .primitives import called, inlined, linked, size, stack
 # against rounding; those that locate the stop take a short one, so as not to blur a corner of h.
 DIFFERENCE_SHARE = 1 / 128
 SHORT_SHARE = 1 / 65536
+ORDINARY = 1e3  # beyond a state of this size, rounding calls for longer differences
 
 
 @linked
@@ -17,8 +20,13 @@ def dynamics(lanes: int, x: Pointer, u: Pointer, p: Pointer, rate: Pointer) -> N
 
 
 @linked
-def backup(barrier: int, lanes: int, x: Pointer, p: Pointer, u: Pointer) -> None:
-    """Write the user's own backup input for one lane or for all."""
+def backup(law: int, lanes: int, x: Pointer, p: Pointer, u: Pointer) -> None:
+    """Write the input of a backup or escape that the user wrote, for one lane or for all."""
+
+
+@linked
+def settled(law: int, x: Pointer, p: Pointer, value: Pointer) -> None:
+    """Write the value of the escape's own ``settled``, if it has one."""
 
 
 @linked
@@ -49,6 +57,21 @@ def derivative_lanes(work: Workspace, x: Pointer, u: Pointer, rate: Pointer) -> 
 
 
 @inlined
+def set_blur(work: Workspace, x: Pointer) -> None:
+    """Suit the differences to the state. A square root shares the error with their curvature."""
+    largest = ORDINARY
+    for i in range(size.states):
+        largest = max(largest, work.read[i] * abs(x[i]))
+    work.blur = math.sqrt(largest * (1.0 / ORDINARY)) if largest > ORDINARY else 1.0
+
+
+@inlined
+def difference_span(work: Workspace, share: float) -> float:
+    """The seconds over which to take a difference."""
+    return share * work.blur * work.prediction_step
+
+
+@inlined
 def height(work: Workspace, barrier: int, x: Pointer) -> float:
     """Return h(x)."""
     return barrier_value(barrier, x, work.params)
@@ -60,7 +83,7 @@ def slope(
 ) -> float:
     """Return hdot in the first lane."""
     before, after = stack(size.states), stack(size.states)
-    span = share * work.prediction_step
+    span = difference_span(work, share)
     for i in range(size.states):
         before[i] = x[i * lanes] - span * rate[i * lanes]
         after[i] = x[i * lanes] + span * rate[i * lanes]
@@ -74,7 +97,7 @@ def slope_lanes(
     """Write hdot, and h to second order, for all lanes."""
     moved = stack(size.states * size.lanes)
     before, after = stack(size.lanes), stack(size.lanes)
-    span = DIFFERENCE_SHARE * work.prediction_step
+    span = difference_span(work, DIFFERENCE_SHARE)
     add_scaled_rows(size.states, size.lanes, x, -span, rate, moved)
     barrier_lanes(barrier, moved, work.params, before)
     add_scaled_rows(size.states, size.lanes, x, span, rate, moved)

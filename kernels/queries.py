@@ -1,21 +1,28 @@
 """Questions about the model that are asked outside a tick, answered by the tick's own kernels."""
 
-from .automatic import influence
-from .backup import backup_input, backup_lanes
-from .codes import BASIC, HIGHEST_ORDER
-from .direct import allow_steps
-from .hold import hold_tick
-from .integrate import rk4
-from .lanes import spread
-from .layout import Pointer, Workspace
-from .limits import clip
-from .model import backup, barrier_lanes, derivative, dynamics, height
-from .predict import predict_lanes
-from .primitives import entry, size, stack
-from .qp import solve
-from .vectors import add_scaled, copy
+import math
 
-GRADIENT_STEP = 1e-6  # relative to the state, or absolute for a state under 1
+from .certify.checker import all_safe
+from .certify.hold import hold, start_watching
+from .certify.stop import predict_lanes
+from .certify.stop_rule import find_direct
+from .codes import BASIC, FAILED, HIGHEST_ORDER, NO_ESCAPE, PAPER
+from .escapes.automatic import influence
+from .escapes.backup import backup_input, backup_lanes
+from .escapes.integrate import rk4
+from .escapes.steady import find_trims
+from .layout import Pointer, Workspace
+from .model import ORDINARY, backup, barrier_lanes, derivative, dynamics, height, set_blur, settled
+from .numerics.lanes import spread, take_lane
+from .numerics.limits import clip
+from .numerics.vectors import add_scaled, clamp, copy, lesser
+from .primitives import entry, inlined, size, stack
+from .qp.direct import allow_steps
+from .qp.stage import solve
+from .search.choice import consider_others
+from .search.sensitivity import heights_at_stops
+
+GRADIENT_STEP = 1e-6  # relative to a state of ordinary size, or absolute for one under 1
 
 
 @entry
@@ -28,9 +35,18 @@ def evaluate(work: Workspace, x: Pointer, u: Pointer, rate: Pointer, h: Pointer)
 
 
 @entry
-def own_backup(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> int:
-    """Write what the user's backup function returns, before any limit."""
-    backup(barrier, 1, x, work.params, u)
+def own_law(work: Workspace, law: int, x: Pointer, u: Pointer, is_settled: Pointer) -> int:
+    """Write what the user's backup or escape returns, before any limit, and its ``settled``."""
+    backup(law, 1, x, work.params, u)
+    settled(law, x, work.params, is_settled)
+    return 0
+
+
+@entry
+def barrier_backup(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> int:
+    """Write a barrier's own backup input, whether written or derived."""
+    set_blur(work, x)
+    backup_input(work, barrier, x, u)
     return 0
 
 
@@ -44,41 +60,83 @@ def limit(work: Workspace, u: Pointer) -> int:
 @entry
 def advance(work: Workspace, steps: int, x: Pointer, u: Pointer, lowest: Pointer) -> int:
     """Act as the plant for one tick of ``steps`` RK4 steps, lowering ``lowest`` to the least h."""
-    hold_tick(work, steps, x, u, lowest)
+    h = stack(size.barriers)
+    set_blur(work, x)
+    start_watching(work, x, h)
+    finite = hold(work, 0.0, work.dt, steps, x, u, h)
+    for barrier in range(size.barriers):
+        lowest[barrier] = lesser(lowest[barrier], work.lowest[barrier] if finite else math.nan)
     return 0
+
+
+@inlined
+def _look_ahead(work: Workspace, nudged: Pointer, h: Pointer) -> None:
+    """Write each barrier's h_P for every lane, and in the paper's case store its stop."""
+    moved, x, direct = stack(size.states * size.lanes), stack(size.states), stack(size.barriers)
+    if size.joint:
+        heights_at_stops(work, size.lanes, nudged, h)
+        return
+    take_lane(size.states, size.lanes, nudged, x)
+    find_direct(work, x, direct)
+    for barrier in range(size.barriers):
+        copy(size.states * size.lanes, nudged, moved)
+        if work.method != BASIC:
+            as_printed = work.method == PAPER or direct[barrier] != 0.0
+            h_p, stop_time, stopped = predict_lanes(work, barrier, as_printed, moved)
+            work.h_p[barrier], work.stop_time[barrier] = h_p, stop_time
+            work.unfinished[barrier] = not stopped
+        barrier_lanes(barrier, moved, work.params, h + barrier * size.lanes)
 
 
 @entry
 def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -> int:
-    """Write a row per barrier: h, h_P, T, whether h stopped, then u0 and the gradient of h_P."""
-    nudged, lowest = stack(size.states * size.lanes), stack(size.lanes)
-    lanes, pairs = size.lanes, (size.lanes - 1) // 2
+    """Write a row per barrier: h, h_P, T, whether it ended, then u0 and the gradient of h_P.
+
+    It overwrites the tick's history, and leaves the escape that it chose as `kept_escape`.
+    """
+    nudged, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
+    widths = stack(size.states)
+    n, m, lanes, pairs = size.states, size.inputs, size.lanes, (size.lanes - 1) // 2
+    set_blur(work, x)
+    work.chosen, work.kept_verdict, work.safe_so_far = NO_ESCAPE, FAILED, True
     for barrier in range(size.barriers):
-        row = result + barrier * (4 + size.inputs + size.states)
-        gradient = row + 4 + size.inputs
-        row[0] = row[1] = height(work, barrier, x)
-        row[2], row[3] = 0.0, 1.0
+        work.h[barrier] = work.h_p[barrier] = height(work, barrier, x)
+        work.stop_time[barrier] = work.unfinished[barrier] = 0.0
+        if not size.joint and work.method != BASIC:
+            backup_input(work, barrier, x, work.backups + barrier * m)
+    if size.joint:
+        work.safe_so_far = all_safe(work.h)
+        find_trims(work)
+        consider_others(work, x)
+
+    for first in range(0, n if with_gradient else 1 - size.joint, pairs):
+        spread(n, x, nudged)
+        for i in range(first, min(first + pairs, n)):
+            pair = nudged + (i * lanes + 1 + 2 * (i - first))
+            step = GRADIENT_STEP * clamp(abs(x[i]), 1.0, ORDINARY)
+            pair[0], pair[1] = x[i] - step, x[i] + step
+            widths[i] = pair[1] - pair[0]
+        _look_ahead(work, nudged, h)
+        for barrier in range(size.barriers):
+            gradient = result + (barrier * (4 + m + n) + 4 + m)
+            for i in range(first, min(first + pairs, n)):
+                pair = h + (barrier * lanes + 1 + 2 * (i - first))
+                gradient[i] = (pair[1] - pair[0]) / widths[i]
+
+    failed = size.joint and work.outlook == FAILED and all_safe(work.h_p)
+    for barrier in range(size.barriers):
+        row = result + barrier * (4 + m + n)
+        row[0], row[1] = work.h[barrier], math.nan if failed else work.h_p[barrier]
+        row[2], row[3] = work.stop_time[barrier], not work.unfinished[barrier]
         if work.method != BASIC:
-            backup_input(work, barrier, x, row + 4)
-        for first in range(0, size.states if with_gradient else 1, pairs):
-            spread(size.states, x, nudged)
-            for i in range(first, min(first + pairs, size.states)):
-                pair = nudged + (i * lanes + 1 + 2 * (i - first))
-                pair[0] -= GRADIENT_STEP * max(1.0, abs(x[i]))
-                pair[1] += GRADIENT_STEP * max(1.0, abs(x[i]))
-                gradient[i] = pair[1] - pair[0]
-            if work.method != BASIC:
-                row[1], row[2], row[3] = predict_lanes(work, barrier, nudged)
-            barrier_lanes(barrier, nudged, work.params, lowest)
-            for i in range(first, min(first + pairs, size.states)):
-                lane = 1 + 2 * (i - first)
-                gradient[i] = (lowest[lane + 1] - lowest[lane]) / gradient[i]
+            copy(m, work.backups + barrier * m, row + 4)
     return 0
 
 
 @entry
 def influences(work: Workspace, x: Pointer, result: Pointer) -> int:
     """Write `influence` for every barrier, input and order."""
+    set_blur(work, x)
     for barrier in range(size.barriers):
         for j in range(size.inputs):
             orders = result + (barrier * size.inputs + j) * HIGHEST_ORDER
@@ -104,6 +162,7 @@ def bare_steps(
     """Fly the backup by RK4 steps and nothing else, again and again: the benchmarks' floor."""
     state, ahead = stack(size.states), stack(size.states)
     rate, u = stack(size.states), stack(size.inputs)
+    set_blur(work, start)
     copy(size.states, start, state)
     for _ in range(repeats):
         # Each repeat waits for the last, so that they are neither overlapped nor optimised away.

@@ -1,147 +1,134 @@
-"""The tick: check inputs, predict, build rows, solve, guard, clip, report."""
+"""The tick: check the inputs, search, fall back on the last certificate if need be, and report."""
 
 import math
 
+from .certify.checker import all_safe, begin, check, fall_back, keep
 from .codes import (
+    ASSUMED,
     BACKUP,
     BAD_INPUT,
     CONFLICT,
+    FAILED,
     FILTERED,
     GUARDED,
     HOLD_LAST,
     HORIZON,
+    NO_ESCAPE,
+    OPEN,
     PASS_NOMINAL,
     PASSED,
-    SOLVED,
+    SETTLED,
     UNRECOVERABLE,
 )
-from .direct import allow_steps, solve_direct
-from .guard import LOST, guard
-from .hold import hold_tick
+from .escapes.steady import find_trims
 from .layout import Pointer, Workspace
-from .limits import JUST_INSIDE, clip, shrink
-from .model import height
+from .model import set_blur
+from .numerics.limits import JUST_INSIDE, clip, shrink
+from .numerics.vectors import all_finite, copy, equal, fill, lesser
 from .primitives import entry, inlined, size, stack
-from .qp import solve
-from .rows import build_rows
-from .secants import set_limits, to_input
-from .vectors import all_finite, copy, dot, equal, fill, lesser
-
-CONCESSIONS = (0.05, 1.0)
+from .qp.direct import allow_steps
+from .search.propose import propose, set_anchor
 
 
 @inlined
-def _set_anchor(work: Workspace, nominal: Pointer) -> None:
-    """Anchor the QP at the input within the limits that is nearest the nominal one."""
-    v = stack(size.inputs)
-    copy(size.inputs, nominal, work.anchor)
-    clip(work, work.anchor)
-    set_limits(work, nominal)
-    # Clipping finds the nearest only for a box with diagonal weights.
-    beyond = dot(size.inputs, work.target, work.target) > 1e-24
-    if (size.ball or not work.diagonal) and (beyond or work.exhaust):
-        solve_direct(work, 0, v)
-        for j in range(size.inputs):
-            work.anchor[j] += v[j] * work.scale[j]
-        clip(work, work.anchor)
-        set_limits(work, nominal)
-
-
-@inlined
-def _solve_or_concede(work: Workspace, solver: int, context: int, v: Pointer) -> bool:
-    """Solve the QP. If gamma's pace cannot be kept for all, give way toward what safety needs."""
-    wanted = stack(size.barriers)
-    copy(size.barriers, work.bounds, wanted)
-    solved = solve(work, solver, context, v) == SOLVED
-    for share in CONCESSIONS:
-        if (solved and not work.exhaust) or work.method != GUARDED:
-            break
-        for barrier in range(size.barriers):
-            work.bounds[barrier] = wanted[barrier] + share * (work.needs[barrier] - wanted[barrier])
-        solved = solve(work, 0, 0, v) == SOLVED
-    return solved
-
-
-@inlined
-def _decide(work: Workspace, x: Pointer, solver: int, context: int, u: Pointer) -> tuple[int, int]:
-    """Choose the input. Returns how it was reached, and `PASSED` or what went wrong."""
-    v = stack(size.inputs)
-    copy(size.inputs, work.anchor, u)
-    needed = work.exhaust != 0
+def _fault(work: Workspace, found: int) -> int:
+    """Name what the predictions show to be wrong, given what the search ``found``."""
+    lost, unfinished = not all_safe(work.h_p), False
     for barrier in range(size.barriers):
-        needed |= work.bounds[barrier] > 0.0
-    route, trouble = PASSED, PASSED
-    if needed:
-        if not _solve_or_concede(work, solver, context, v):
-            trouble = CONFLICT
-        to_input(work, x, v, u)
-        clip(work, u)
-        route = PASSED if equal(size.inputs, u, work.anchor) else FILTERED
-    if work.method == GUARDED:
-        changed, verdict = guard(work, x, u)
-        route = BACKUP if changed else route
-        trouble = verdict if trouble == PASSED else trouble
-    return route, trouble
-
-
-@inlined
-def _status(work: Workspace, route: int, trouble: int) -> int:
-    if work.exhaust:  # such a tick is for timing, never for flying
-        return HORIZON
-    crossed, lost, unfinished = False, False, False
-    for barrier in range(size.barriers):
-        crossed |= work.h[barrier] < LOST
-        lost |= work.h_p[barrier] < LOST
         unfinished |= work.unfinished[barrier] != 0.0
     # Only guarded rows can always be met one at a time, so only they show a conflict for sure.
-    if trouble == CONFLICT and (work.method == GUARDED or not lost):
-        return CONFLICT
-    if unfinished and not crossed:
+    if found == BAD_INPUT or (found == CONFLICT and (work.method == GUARDED or not lost)):
+        return found
+    if unfinished and all_safe(work.h):
         return HORIZON
-    if lost:
-        return UNRECOVERABLE
-    return route if trouble == PASSED else trouble
+    return UNRECOVERABLE if lost else found
 
 
 @inlined
-def _filter(work: Workspace, state: Pointer, solver: int, context: int, u: Pointer) -> int:
-    x, on_the_way = stack(size.states), stack(size.barriers)
+def _status(work: Workspace, found: int, proposed: Pointer, u: Pointer) -> int:
+    """The checker's verdict says whether a guarded tick is certified. The rest is only a name."""
+    if work.exhaust:  # such a tick is for timing, never for flying
+        return HORIZON
+    if work.method != GUARDED or work.kept_verdict < ASSUMED:
+        fault = _fault(work, found)
+        if fault != PASSED:
+            return fault
+        if work.method == GUARDED:
+            return HORIZON if work.kept_verdict == OPEN else UNRECOVERABLE
+    if equal(size.inputs, u, work.anchor):
+        return PASSED
+    return FILTERED if equal(size.inputs, u, proposed) else BACKUP
+
+
+@inlined
+def _filter(
+    work: Workspace, state: Pointer, blind_escape: int, solver: int, context: int, u: Pointer
+) -> int:
+    x, proposed, last_input = stack(size.states), stack(size.inputs), stack(size.inputs)
+    measured_h, later_h = stack(size.barriers), stack(size.barriers)
+    on_the_way = stack(size.barriers)
     if not (all_finite(size.states, state) and all_finite(size.params, work.params)):
         return BAD_INPUT
-
-    # This tick's input acts only after those already under way.
+    promised, last_escape, last_ticks = work.kept_verdict, work.kept_escape, work.kept_ticks
+    copy(size.inputs, work.kept_input, last_input)
     copy(size.states, state, x)
-    fill(size.barriers, math.inf, on_the_way)
-    for waiting in range(work.delay):
-        hold_tick(work, work.hold_steps, x, work.queue + waiting * size.inputs, on_the_way)
-    if not build_rows(work, x) and not work.exhaust:
+    set_blur(work, x)
+    if size.escapes:
+        find_trims(work)
+    if not begin(work, x, later_h, on_the_way) and not work.exhaust:
         return BAD_INPUT
-    route, trouble = _decide(work, x, solver, context, u)
-    if work.delay > 0:
-        for barrier in range(size.barriers):
-            work.h[barrier] = height(work, barrier, state)
-            lowest = lesser(work.h[barrier], on_the_way[barrier])
-            work.h_p[barrier] = lesser(work.h_p[barrier], lowest)
+
+    # The search sees the plant as it will be when this tick's input arrives.
+    copy(size.barriers, work.h, measured_h)
+    copy(size.barriers, later_h, work.h)
+    if blind_escape == NO_ESCAPE:
+        cushioned, found = propose(work, x, last_escape, promised, solver, context, proposed)
+    else:
+        cushioned, found, work.chosen = True, PASSED, NO_ESCAPE
+        copy(size.inputs, work.anchor, proposed)
+        check(work, x, proposed, 1, blind_escape, FAILED)
+        keep(work)
+        copy(size.barriers, work.lowest, work.h_p)
+    if size.joint and work.exhaust:
+        fall_back(work, x, last_input, 1, work.chosen, SETTLED)
+    elif size.joint and promised >= ASSUMED and (work.kept_verdict < promised or not cushioned):
+        fall_back(work, x, last_input, last_ticks, last_escape, promised)
+
+    copy(size.inputs, work.kept_input if work.method == GUARDED else proposed, u)
+    copy(size.barriers, measured_h, work.h)
+    if work.kept_verdict >= ASSUMED and (
+        (size.joint and work.kept_escape != work.chosen) or not all_safe(work.h_p)
+    ):
+        copy(size.barriers, work.kept_lowest, work.h_p)  # the prediction is not what will be flown
+    for barrier in range(size.barriers):
+        work.h_p[barrier] = lesser(work.h_p[barrier], on_the_way[barrier])
     if not (all_finite(size.inputs, u) and all_finite(size.barriers, work.h_p)):
         return BAD_INPUT
-    return _status(work, route, trouble)
+    return _status(work, found, proposed, u)
 
 
-@entry
-def step(
-    work: Workspace, state: Pointer, nominal: Pointer, out: Pointer, solver: int, context: int
+@inlined
+def _tick(
+    work: Workspace,
+    state: Pointer,
+    nominal: Pointer,
+    out: Pointer,
+    blind_escape: int,
+    solver: int,
+    context: int,
 ) -> int:
-    """Run one tick and return its status. ``out`` is written last, so it may alias an input."""
     wanted, u = stack(size.inputs), stack(size.inputs)
     m = size.inputs
     # A controller that fails is no reason to stop protecting the plant.
     for j in range(m):
         wanted[j] = nominal[j] if math.isfinite(nominal[j]) else work.output[j]
     allow_steps(work)
-    _set_anchor(work, wanted)
+    set_anchor(work, wanted)
 
-    status = _filter(work, state, solver, context, u)
+    status = _filter(work, state, blind_escape, solver, context, u)
+    work.escape = work.kept_escape if work.method == GUARDED else NO_ESCAPE
     if status == BAD_INPUT:
+        work.escape, work.kept_ticks = NO_ESCAPE, 0
         fill(size.barriers, math.nan, work.h)
         fill(size.barriers, math.nan, work.h_p)
         if work.on_bad_state == HOLD_LAST:
@@ -158,9 +145,25 @@ def step(
         copy(m, u, work.queue + (work.delay - 1) * m)
     copy(m, u, work.output)
     copy(m, u, out)
-    work.status = status
+    work.status, work.settled = status, status <= BACKUP and work.kept_verdict == SETTLED
     work.ticks += 1
     return status
+
+
+@entry
+def step(
+    work: Workspace, state: Pointer, nominal: Pointer, out: Pointer, solver: int, context: int
+) -> int:
+    """Run one tick and return its status. ``out`` is written last, so it may alias an input."""
+    return _tick(work, state, nominal, out, NO_ESCAPE, solver, context)
+
+
+@entry
+def blind_step(
+    work: Workspace, state: Pointer, proposal: Pointer, escape: int, out: Pointer
+) -> int:
+    """The same tick with the caller in place of the search, to test that safety needs none."""
+    return _tick(work, state, proposal, out, escape, 0, 0)
 
 
 @entry
@@ -175,6 +178,8 @@ def reset(work: Workspace, under_way: Pointer) -> int:
         copy(size.inputs, u, work.queue + waiting * size.inputs)
     fill(size.barriers, math.nan, work.h)
     fill(size.barriers, math.nan, work.h_p)
+    work.escape = work.kept_escape = NO_ESCAPE
+    work.settled, work.kept_verdict, work.kept_ticks = False, FAILED, 0
     work.status = work.ticks = work.rk4_steps = work.guard_trials = work.qp_solves = 0
     work.proxqp_iterations = work.proxqp_failures = work.direct_iterations = 0
     return 0

@@ -1,8 +1,18 @@
 """A safety filter for fixed-rate control loops, built on prediction-based barrier functions."""
 
 from pbcbf_fast._filter import Prediction, SafetyFilter
-from pbcbf_fast._system import Ball, Barrier, Box, System
+from pbcbf_fast._system import Ball, Barrier, Box, Escape, System
 from pbcbf_fast.errors import PbcbfError
 from pbcbf_fast.kernels.codes import Status
 
-__all__ = ["Ball", "Barrier", "Box", "PbcbfError", "Prediction", "SafetyFilter", "Status", "System"]
+__all__ = [
+    "Ball",
+    "Barrier",
+    "Box",
+    "Escape",
+    "PbcbfError",
+    "Prediction",
+    "SafetyFilter",
+    "Status",
+    "System",
+]

@@ -62,13 +62,14 @@ def test_in_a_conflict_the_first_barrier_wins(first):
     # Two walls close in on x = 0, at 0.5 m/s each.
     system = System(lambda x, u, p: (u[0], -0.5), 2, UNIT)
     walls = [Barrier(lambda x, p: x[1] + x[0]), Barrier(lambda x, p: x[1] - x[0])]
-    flt = SafetyFilter(system, walls[::-1] if first else walls, 0.01)
+    with pytest.warns(UserWarning, match="no derived escape settles"):
+        flt = SafetyFilter(system, walls[::-1] if first else walls, 0.01)
     x, statuses = np.array([0.0, 0.5]), []
     for _ in range(200):
         x += 0.01 * np.array([flt.step(x, [0])[0], -0.5])
         statuses.append(flt.status)
         assert flt.h[0] > -1e-6
-    assert all(status.certified for status in statuses[:90])
+    assert not any(status.certified for status in statuses)  # the crash is certain from the start
     assert set(statuses[100:]) == {Status.CONFLICT}
     assert flt.h[1] < -0.9
 

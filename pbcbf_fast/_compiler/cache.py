@@ -34,7 +34,7 @@ def _toolchain() -> bytes:
     numba = importlib.util.find_spec("numba")  # importing it would take longer than all the rest
     sources = [Path(numba.origin).with_name("_version.py")] if numba and numba.origin else []
     for folder in (Path(kernels.__file__).parent, Path(__file__).parent):
-        sources += sorted(folder.glob("*.py"))
+        sources += sorted(folder.rglob("*.py"))
     for source in sources:
         digest.update(source.read_bytes())
     return digest.digest()

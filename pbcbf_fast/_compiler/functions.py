@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from pbcbf_fast._compiler.library import STAND_INS, as_floats
-from pbcbf_fast._compiler.model import BARRIER, Role
+from pbcbf_fast._compiler.model import BARRIER, SETTLED, Role
 from pbcbf_fast._compiler.rewrites import PRINTS, Pipeline
 from pbcbf_fast._compiler.snapshot import rebuild
 from pbcbf_fast.errors import ModelError
@@ -116,7 +116,7 @@ def _check_result(kind: Any, role: Role) -> None:
         return  # such as `return u`; its length is checked when it runs
     if not all(isinstance(item, types.Integer | types.Float | types.Boolean) for item in items):
         raise ModelError(f"{role.label} returns {kind}; {role.expectation}, on every branch")
-    if isinstance(kind, types.Boolean) and role.title == BARRIER:
+    if isinstance(kind, types.Boolean) and role.title in (BARRIER, SETTLED):
         raise ModelError(f"{role.label} returns True or False; it must return a number")
     if len(items) != role.results:
         raise ModelError(f"{role.label} returns {len(items)} value(s); {role.expectation}")

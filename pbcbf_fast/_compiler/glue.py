@@ -71,7 +71,7 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
 
 
 def _dispatch(name: str, targets: list[str | None], suffix: str) -> str:
-    """``name(barrier, x, p, out)``: call that barrier's function."""
+    """``name(barrier, x, p, out)``: call the function of that barrier, or of that law."""
     distinct = list(dict.fromkeys(filter(None, targets)))
     cases = " ".join(f"i64 {k}, label %{target}" for k, target in enumerate(targets) if target)
     calls = " ".join(
@@ -160,7 +160,11 @@ def glue(model: Model) -> str:
             parts.append(_lane_loop(role, f"role{k}", sizes.lanes))
 
     barriers: list[str | None] = [names[role.digest] for role in model.barriers]
-    backups = [names[role.digest] if role else None for role in model.backups]
+    backups = [names[role.digest] if role else None for role in model.laws]
+    tests = [None] * sizes.barriers + [
+        names[role.digest] if role else None for role in model.settled
+    ]
+    parts.append(_dispatch("model_settled", tests, ""))
     for suffix in ("", "_lanes"):
         parts += [_dispatch("model_barrier", barriers, suffix), _dispatch("own", backups, suffix)]
     state, chosen = "ptr %x, ptr %u, ptr %p, ptr %out", "ptr %x, ptr %p, ptr %out"

@@ -52,7 +52,8 @@ def this_processor() -> Processor:
     return Processor(binding.get_process_triple(), binding.get_host_cpu_name(), features)
 
 
-def _adapter_module(role: Role, name: str) -> Any:
+def adapter_module(role: Role, name: str) -> Any:
+    """A module with one of the user's functions, on bare pointers and under that name."""
     if role.digest not in _adapters:
         from pbcbf_fast._compiler.functions import compile_role
 
@@ -74,7 +75,8 @@ def _hide(module: Any, keep: Collection[str]) -> None:
             value.linkage = "internal"
 
 
-def _join(parts: list[Any], entries: Collection[str], processor: Processor) -> Any:
+def join(parts: list[Any], entries: Collection[str], processor: Processor) -> Any:
+    """Link modules into one that shows only the entries, and optimise it."""
     machine = processor.machine()
     for part in parts:
         part.triple, part.data_layout = processor.triple, str(machine.target_data)
@@ -95,16 +97,16 @@ def _join(parts: list[Any], entries: Collection[str], processor: Processor) -> A
 
 def link_model(model: Model, entries: Collection[str], processor: Processor) -> Any:
     """An optimised LLVM module whose only visible symbols are the named ``pbcbf_*`` entries."""
-    adapters = [_adapter_module(role, f"adapter{k}") for k, role in enumerate(model.roles)]
+    adapters = [adapter_module(role, f"adapter{k}") for k, role in enumerate(model.roles)]
     kernels = binding.parse_bitcode(kernel_bitcode())
     joint = binding.parse_assembly(glue(model))
-    return _join([kernels, joint, *adapters], entries, processor)
+    return join([kernels, joint, *adapters], entries, processor)
 
 
 def link_function(role: Role, name: str, processor: Processor) -> Any:
     """A module with one C function, ``void name(const double *arguments..., double *out)``."""
     wrapper = binding.parse_assembly(checked_call(role, name, "adapter", ""))
-    return _join([wrapper, _adapter_module(role, "adapter")], [name], processor)
+    return join([wrapper, adapter_module(role, "adapter")], [name], processor)
 
 
 def outside_symbols(module: Any) -> list[str]:

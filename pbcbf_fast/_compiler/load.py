@@ -17,7 +17,8 @@ TICK_ENTRIES = (
     "limit",
     "advance",
     "evaluate",
-    "own_backup",
+    "own_law",
+    "barrier_backup",
     "forecast",
     "influences",
 )

@@ -14,6 +14,7 @@ from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels.layout import Sizes
 
 BARRIER = "the barrier"
+SETTLED = "the settled function"
 
 
 @dataclass(frozen=True)
@@ -98,18 +99,27 @@ class Model:
     barriers: tuple[Role, ...]
     backups: tuple[Role | None, ...]
     class_k: Role | None
+    escapes: tuple[Role | None, ...] = ()  # for each place, a law if the user wrote one
+    settled: tuple[Role | None, ...] = ()  # and its test, if it has one
+
+    @property
+    def laws(self) -> tuple[Role | None, ...]:
+        """By their number in the tick: the barriers' backups, then the escapes."""
+        return *self.backups, *self.escapes
+
+    @property
+    def _every_role(self) -> tuple[Role | None, ...]:
+        return self.dynamics, *self.barriers, *self.laws, *self.settled, self.class_k
 
     @property
     def roles(self) -> list[Role]:
         """Each distinct function once."""
-        every = (self.dynamics, *self.barriers, *self.backups, self.class_k)
         distinct: dict[str, Role] = {}
-        for role in filter(None, every):
+        for role in filter(None, self._every_role):
             distinct.setdefault(role.digest, role)
         return list(distinct.values())
 
     @property
     def digest(self) -> str:
-        every = (self.dynamics, *self.barriers, *self.backups, self.class_k)
-        text = repr((self.sizes, [role and role.digest for role in every]))
+        text = repr((self.sizes, [role and role.digest for role in self._every_role]))
         return hashlib.sha256(text.encode()).hexdigest()

@@ -1,14 +1,33 @@
 """A compiled model with one workspace, and its entry points as Python calls."""
 
 import ctypes
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pbcbf_fast._compiler.load import load_model
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._support import Array
+from pbcbf_fast.kernels.codes import ASSUMED, OPEN, SETTLED
 from pbcbf_fast.kernels.layout import spans
+
+
+class Forecast(NamedTuple):
+    """The predictions from one state. The arrays have a row per barrier, but for ``path``."""
+
+    h: Array
+    h_p: Array
+    stop_time: Array
+    gradient: Array
+    backup: Array
+    stopped: NDArray[np.bool_]
+    escape: int
+    ending: int  # whatever h did; `OPEN` or `ASSUMED` in the paper's case
+    settled: bool  # and no barrier is lost
+    steps: int
+    path: Array  # each state's travel, along the last escape that was tried
 
 
 class Program:
@@ -22,7 +41,11 @@ class Program:
         self.addresses = load_model(model)
         self.update(settings)
 
-    def update(self, settings: dict[str, Any]) -> None:
+    def fields(self) -> dict[str, Array]:
+        """A view of each field, by name."""
+        return {name: self[name] for name in self.spans}
+
+    def update(self, settings: Mapping[str, Any]) -> None:
         """Write several fields."""
         for name, value in settings.items():
             self[name] = value
@@ -47,10 +70,21 @@ class Program:
         self.call("evaluate", x, u, rate, h)
         return rate, h
 
-    def forecast(self, x: Array, gradient: bool = True) -> Array:
-        """A row per barrier: h, h_P, T, whether h stopped, then u0 and the gradient of h_P."""
-        rows = np.full((self.sizes.barriers, 4 + self.sizes.inputs + self.sizes.states), np.nan)
-        steps = self["rk4_steps"][0]
+    def forecast(self, x: Array, gradient: bool = True) -> Forecast:
+        """Predict from ``x``, and leave the workspace as it was."""
+        sizes, history = self.sizes, self.work[self.spans["status"].start :]
+        rows = np.full((sizes.barriers, 4 + sizes.inputs + sizes.states), np.nan)
+        saved = history.copy()
+        self["rk4_steps"] = 0
         self.call("forecast", x, int(gradient), rows)
-        self["rk4_steps"] = steps  # the counters are about ticks
-        return rows
+        h, h_p, stop_time, stopped = rows[:, :4].T.copy()
+        escape, ending, verdict, steps = (
+            int(self[name][0]) for name in ("chosen", "outlook", "kept_verdict", "rk4_steps")
+        )
+        path = self["path"].copy()
+        history[:] = saved
+        if not sizes.joint:
+            escape, ending = int(np.argmin(h_p)), ASSUMED if stopped.all() else OPEN
+        backup, slopes = rows[:, 4 : 4 + sizes.inputs], rows[:, 4 + sizes.inputs :]
+        arrays = h, h_p, stop_time, slopes, backup, stopped != 0.0
+        return Forecast(*arrays, escape, ending, verdict == SETTLED, steps, path)

@@ -106,11 +106,12 @@ def _is_named_tuple_class(value: Any) -> bool:
     return isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields")
 
 
-def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+def codes_in(code: types.CodeType) -> Iterator[types.CodeType]:
+    """A function's own code, and that of the functions defined inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _codes(constant)
+            yield from codes_in(constant)
 
 
 def _describe(value: Any) -> Any:
@@ -158,7 +159,7 @@ class _Freezer:
         code = source.__code__
         used = {
             instruction.argval
-            for part in _codes(code)
+            for part in codes_in(code)
             for instruction in dis.get_instructions(part)
             if instruction.opname == "LOAD_GLOBAL"
         }
@@ -241,7 +242,7 @@ class _Freezer:
 
 def _attribute_names(source: types.FunctionType, seen: set[types.FunctionType]) -> list[str]:
     seen.add(source)
-    names = {name for part in _codes(source.__code__) for name in part.co_names}
+    names = {name for part in codes_in(source.__code__) for name in part.co_names}
     reached = [source.__globals__.get(name) for name in names]
     with suppress(ValueError):  # an empty cell is reported when its function is frozen
         reached += [cell.cell_contents for cell in source.__closure__ or ()]

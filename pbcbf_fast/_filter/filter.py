@@ -2,46 +2,54 @@
 
 import copy
 import os
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pbcbf_fast._analysis.times import DEFAULT_HORIZON
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._filter import options, structure
-from pbcbf_fast._filter.agreement import check_agreement
+from pbcbf_fast._filter import account, options, stored
+from pbcbf_fast._filter.build import Recipe, build
+from pbcbf_fast._filter.freeze import freeze
 from pbcbf_fast._native.tick import Tick
-from pbcbf_fast._support import Array, capacity, checked
-from pbcbf_fast._system import Barrier, System
-from pbcbf_fast.errors import InvalidValueError
-from pbcbf_fast.kernels.codes import METHODS
+from pbcbf_fast._support import Array, checked
+from pbcbf_fast._system import Barrier, Escape, System
+from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.kernels.layout import COUNTERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+PICKLE_FORMAT = 2
 
 _Filter = TypeVar("_Filter", bound="SafetyFilter")
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The backup's stop from one state, with one row per barrier. NaN where the model fails."""
+    """The best escape from one state, with one row per barrier. NaN where the model fails."""
 
     h: Array
     """The barrier now."""
     h_p: Array
-    """The lowest h on the way to the stop."""
+    """The lowest h on the way to the escape's end."""
     stop_time: Array
     """Seconds until h is that low."""
     gradient: Array
     """dh_P/dx."""
     backup: Array
-    """The backup input now."""
+    """The escape's input now."""
     stopped: NDArray[np.bool_]
-    """False where h was still falling at the horizon."""
+    """False where h was still on its way down at the horizon."""
+    escape: str | None = None
+    """The escape's name. None for the methods that have none."""
+    settled: bool = False
+    """Whether it keeps every barrier and ends settled, and so is safe for ever."""
 
 
 class SafetyFilter(Tick):
@@ -57,10 +65,15 @@ class SafetyFilter(Tick):
         gamma: How fast h_P may fall, in 1/s: ``alpha(h) = gamma * h``. Or the class-K function.
         weights: The QP's cost of changing the input: a diagonal or a matrix. By default,
             1 / range squared for each input.
-        horizon: The longest prediction, in seconds.
+        escapes: The laws to rely on, each an `Escape` or a function ``(x, p)``. By default, the
+            barriers' backups and, unless they share one, laws that are derived from the model.
+        horizon: The longest prediction, in seconds. By default 10, or more if the escapes need
+            longer to settle.
         prediction_step: Its RK4 step, in seconds. By default, ``max(dt, horizon / 250)``,
             or less if the plant has a faster motion than that could follow.
-        min_horizon: The shortest prediction, in seconds: for an h that can dip a second time.
+        min_horizon: The shortest prediction in the paper's case, in seconds.
+        resolution: The widest gap, in seconds, between looks at an h that has a table, a branch
+            or a corner. By default, an eighth of the prediction step.
         guard_budget: The work that the guard may do in a tick, in predictions of full length.
         solver: ``"proxqp"``, checked and backed up by ``"direct"``, or that alone.
         delay: Ticks before an output reaches the plant.
@@ -77,9 +90,11 @@ class SafetyFilter(Tick):
         method: str = "guarded",
         gamma: float | Callable[[float], float] = 5.0,
         weights: ArrayLike | None = None,
-        horizon: float = 10.0,
+        escapes: Sequence[Escape | Callable[[Array, Array], Any]] | None = None,
+        horizon: float | None = None,
         prediction_step: float | None = None,
         min_horizon: float = 0.0,
+        resolution: float | None = None,
         guard_budget: int = 6,
         solver: str = "proxqp",
         delay: int = 0,
@@ -88,40 +103,35 @@ class SafetyFilter(Tick):
         if not isinstance(system, System):
             raise InvalidValueError(f"system must be a System, not {system!r}")
         barriers = options.check_barriers(barriers)
-        checked.choice("solver", solver, ["proxqp", "direct"])
-        settings = {
-            "method": METHODS.index(checked.choice("method", method, METHODS)),
-            "gamma": 1.0 if callable(gamma) else checked.number("gamma", gamma, 1e-12),
-            "guard_budget": checked.whole("guard_budget", guard_budget, 2, 10),
-            "delay": checked.whole("delay", delay, 0, capacity.DELAY_TICKS),
-            **options.timing(dt, horizon, prediction_step, min_horizon),
-            **options.cost(system.inputs, weights),
-            **options.bad_state_policy(system.inputs, on_bad_state),
-            **options.plant(system, barriers),
-        }
-        if callable(gamma):
-            options.check_class_k(gamma)
-        program = Program(options.describe_model(system, barriers, gamma), settings)
-        check_agreement(program, system, barriers)
-        rate = structure.fastest_rate(program)
-        program.update(options.timing(dt, horizon, prediction_step, min_horizon, rate))
-        structure.find_structure(program)
-        if method != "basic":
-            structure.check_derived_laws(program, barriers)
-        self._system, self._barriers = system, barriers
-        self._options: dict[str, Any] = {
-            "dt": settings["dt"],
+        given: dict[str, Any] = {
+            "dt": dt,
             "method": method,
             "gamma": gamma,
             "weights": None if weights is None else checked.array("weights", weights),
+            "escapes": options.check_escapes(escapes, system),
             "horizon": horizon,
             "prediction_step": prediction_step,
             "min_horizon": min_horizon,
+            "resolution": resolution,
             "guard_budget": guard_budget,
             "solver": solver,
             "delay": delay,
-            "on_bad_state": settings.get("fixed", on_bad_state),
+            "on_bad_state": on_bad_state,
         }
+        settings = options.settings(system, barriers, given)
+        given |= {"dt": settings["dt"], "on_bad_state": settings.get("fixed", on_bad_state)}
+        self._build(Recipe(system, barriers, given, freeze(system, barriers, gamma)))
+        if self._account.derived and not self._account.settles:
+            warnings.warn(
+                "no derived escape settles on this plant, so its ticks can be certified only up to "
+                f"the horizon. {account.ADVICE}",
+                stacklevel=2,
+            )
+
+    def _build(self, recipe: Recipe) -> None:
+        self._system, self._barriers = recipe.system, recipe.barriers
+        self._options = dict(recipe.options)
+        program, self._account = build(recipe)
         self._start(program)
         self.reset()
 
@@ -168,17 +178,30 @@ class SafetyFilter(Tick):
         return self._program["h_p"].copy()
 
     @property
+    def escape(self) -> str | None:
+        """The name of the last tick's escape. None before the first tick, or on a bad state."""
+        return self._name_of(int(self._program["escape"][0]))
+
+    def _name_of(self, law: int) -> str | None:
+        return (
+            self._account.names[law] if law >= 0 and self._options["method"] == "guarded" else None
+        )
+
+    @property
     def counts(self) -> dict[str, int]:
         """The work done since the last reset, such as ``rk4_steps`` and ``proxqp_failures``."""
         return {name: int(self._program[name][0]) for name in COUNTERS}
 
     def predict(self, x: ArrayLike) -> Prediction:
-        """Fly each barrier's backup from ``x``. This is no tick, and changes nothing."""
+        """Fly the escapes from ``x``, and report the best. This is no tick, and changes nothing."""
         self._require_idle()
-        rows = self._program.forecast(checked.vector("x", x, self._system.n_states))
-        backup, gradient = np.split(rows[:, 4:], [self._system.n_inputs], axis=1)
-        h, h_p, stop_time, stopped = rows[:, :4].T.copy()
-        return Prediction(h, h_p, stop_time, gradient, backup, stopped != 0.0)
+        found = self._program.forecast(checked.vector("x", x, self._system.n_states))
+        arrays = found.h, found.h_p, found.stop_time, found.gradient, found.backup, found.stopped
+        return Prediction(*arrays, self._name_of(found.escape), found.settled)
+
+    def describe(self) -> str:
+        """In words: the escapes and where they came from, how they end, and what is assumed."""
+        return account.describe(self._program, self._account, options.barrier_names(self._barriers))
 
     def reset(self, u: ArrayLike | None = None) -> None:
         """Forget history. ``u``, by default the neutral input, is taken to be under way."""
@@ -229,7 +252,7 @@ class SafetyFilter(Tick):
         return plot_safe_set(self._program, path, horizontal, vertical, x)
 
     def __copy__(self) -> Self:
-        return _assemble(type(self), vars(self), self._program.model, self._program.work)
+        return _assemble(type(self), vars(self), self._program.model, self._program.fields())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self.__copy__()  # all that the two then share is immutable
@@ -239,27 +262,41 @@ class SafetyFilter(Tick):
 
         # The snapshot travels too, so the copy runs the same code whatever has changed since.
         attributes = {name: value for name, value in vars(self).items() if name != "_program"}
-        parts = type(self), attributes, self._program.model, self._program.work
-        return _restore, (cloudpickle.dumps(parts),)
+        parts = type(self), attributes, self._program.model, self._program.fields()
+        return _restore, (cloudpickle.dumps(parts), PICKLE_FORMAT)
 
     def __repr__(self) -> str:
-        names = [options.barrier_name(self._barriers, k) for k in range(len(self._barriers))]
+        names = options.barrier_names(self._barriers)
         return f"<SafetyFilter {self._options['method']}, dt={self.dt:g}, barriers {names}>"
 
 
-def _restore(stored: bytes) -> SafetyFilter:
+def _restore(content: bytes, pickle_format: int = 1) -> SafetyFilter:
     import pickle
 
-    flt: SafetyFilter = _assemble(*pickle.loads(stored))
+    if pickle_format > PICKLE_FORMAT:
+        raise FileError(f"this filter was pickled in format {pickle_format}, by a later release")
+    kind, attributes, model, workspace = pickle.loads(content)
+    flt: SafetyFilter
+    if pickle_format == PICKLE_FORMAT:
+        flt = _assemble(kind, attributes, model, workspace)
+        return flt
+    # Format 1 has no escapes, so the filter is built again from its snapshot, and given its history.
+    flt, model = kind.__new__(kind), stored.model_of_format_1(model)
+    vars(flt).update(attributes)
+    given = flt._options | {"escapes": None, "resolution": None}
+    if given["horizon"] == DEFAULT_HORIZON:
+        given["horizon"] = None
+    flt._build(Recipe(flt._system, flt._barriers, given, model, fresh=False))
+    flt._program.update(stored.history_of_format_1(model.sizes, workspace, given))
     return flt
 
 
 def _assemble(
-    kind: type[_Filter], attributes: dict[str, Any], model: Model, work: Array
+    kind: type[_Filter], attributes: dict[str, Any], model: Model, fields: Mapping[str, Array]
 ) -> _Filter:
     flt = kind.__new__(kind)
     vars(flt).update(attributes)
     program = Program(model, {"delay": flt._options["delay"]})
-    program.work[:] = work
+    program.update(fields)
     flt._start(program)
     return flt

@@ -1,21 +1,20 @@
 """Checking a filter's options, and stating them as the workspace holds them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pbcbf_fast._compiler.model import BARRIER, Model, Role
+from pbcbf_fast._analysis.times import DEFAULT_HORIZON, DEFAULT_STEPS, Times
 from pbcbf_fast._support import Array, capacity, checked
-from pbcbf_fast._system import Ball, Barrier, Box, System
+from pbcbf_fast._system import Ball, Barrier, Box, Escape, System
 from pbcbf_fast.errors import InvalidValueError, ModelError
 from pbcbf_fast.kernels import codes
-from pbcbf_fast.kernels.layout import Sizes
 
-DEFAULT_HORIZON_STEPS = 250
 # In units of the plant's fastest time constant. Beyond the second, RK4 diverges.
 ACCURATE_STEP, STABLE_STEP = 0.8, 2.7
+LEAST_WEIGHT = 1e-6  # the most that the QP's weights are spread to allow for a far limit
 
 
 def check_barriers(barriers: Any) -> tuple[Barrier, ...]:
@@ -28,105 +27,82 @@ def check_barriers(barriers: Any) -> tuple[Barrier, ...]:
     return listed
 
 
-def barrier_name(barriers: Sequence[Barrier], index: int) -> str:
-    """Its own name, or its function's, or its place in the list."""
-    name = barriers[index].name or getattr(barriers[index].h, "__name__", "<lambda>")
-    return f"h{index}" if name == "<lambda>" else name
+def barrier_names(barriers: Sequence[Barrier]) -> list[str]:
+    """Each one's own name, or its function's, or its place in the list."""
+    names = [barrier.name or getattr(barrier.h, "__name__", "<lambda>") for barrier in barriers]
+    return [f"h{index}" if name == "<lambda>" else name for index, name in enumerate(names)]
 
 
-def _law(barrier: Barrier) -> int:
-    if callable(barrier.backup):
-        return codes.OWN_LAW
-    return codes.AUTOMATIC_LAW if barrier.backup is None else codes.HDDOT_LAW
+def check_escapes(escapes: Any, system: System) -> tuple[Escape, ...] | None:
+    """The escapes as a tuple, with bare functions wrapped."""
+    if escapes is None:
+        return None
+    given = escapes if isinstance(escapes, list | tuple) else [escapes]
+    checked.whole("the number of escapes", len(given), 1, capacity.ESCAPES)
+    listed = tuple(item if isinstance(item, Escape) else Escape(item) for item in given)
+    for escape in listed:
+        if escape._x is not None:
+            checked.vector("the hover's x", escape._x, system.n_states)
+        if escape._u is not None:
+            checked.vector("the hover's u", escape._u, system.n_inputs)
+    return listed
 
 
-def describe_model(system: System, barriers: Sequence[Barrier], gamma: Any) -> Model:
-    """Freeze the user's functions, and fix the sizes."""
-    n, m, k = system.n_states, system.n_inputs, system.params.size
-    laws = [_law(barrier) for barrier in barriers]
-    if codes.HDDOT_LAW in laws:
-        if not isinstance(system.inputs, Box) or not _is_bounded(system.inputs):
-            raise ModelError(
-                "backup='hddot' needs a Box with finite limits; give a backup function"
-            )
-        checked.whole("for backup='hddot', the number of inputs", m, 1, capacity.HDDOT_INPUTS)
-    backups = tuple(
-        Role.of("the backup", b.backup, {"x": n, "p": k}, m) if callable(b.backup) else None
-        for b in barriers
-    )
-    sizes = Sizes(
-        states=n,
-        inputs=m,
-        barriers=len(barriers),
-        params=k,
-        lanes=4 * math.ceil((m + 2) / 4),
-        ball=isinstance(system.inputs, Ball),
-        feedback=any(role is None or role.function.reads_first_argument for role in backups),
-        automatic=codes.AUTOMATIC_LAW in laws,
-        hddot=codes.HDDOT_LAW in laws,
-    )
-    return Model(
-        sizes,
-        Role.of("the dynamics", system.dynamics, {"x": n, "u": m, "p": k}, n),
-        tuple(Role.of(BARRIER, b.h, {"x": n, "p": k}, 1) for b in barriers),
-        backups,
-        Role.of("the class-K function", gamma, {"h": None}, 1) if callable(gamma) else None,
-    )
+def escape_name(escape: Escape, index: int) -> str:
+    """Its own name, or its law's, or its place in the list."""
+    law = escape.law
+    name = escape.name or (law if isinstance(law, str) else getattr(law, "__name__", "<lambda>"))
+    return f"escape{index}" if name == "<lambda>" else name
 
 
-def _is_bounded(limits: Box | Ball) -> bool:
-    return bool(np.isfinite(limits.upper - limits.lower).all())
-
-
-def _steps(name: str, duration: float, step: float, most: int) -> int:
-    count = duration / step * (1.0 - 1e-9)
-    if count > most:
-        raise InvalidValueError(
-            f"{name} = {duration:g} s takes {count:.3g} steps of prediction_step = {step:g} s, "
-            f"and the limit is {most:,}"
-        )
-    return max(1, math.ceil(count))
-
-
-def timing(
-    dt: Any, horizon: Any, prediction_step: Any, min_horizon: Any, fastest_rate: float = 0.0
-) -> dict[str, float]:
-    """The workspace's times and step counts, for a plant that moves at ``fastest_rate`` 1/s."""
-    dt = checked.number("dt", dt, capacity.SHORTEST_TICK, capacity.LONGEST_TICK)
+def check_times(options: Mapping[str, Any], fastest_rate: float = 0.0) -> Times:
+    """The times that were given, and defaults for a plant that moves at ``fastest_rate`` 1/s."""
+    dt = checked.number("dt", options["dt"], capacity.SHORTEST_TICK, capacity.LONGEST_TICK)
+    horizon = DEFAULT_HORIZON if options["horizon"] is None else options["horizon"]
     horizon = checked.number("horizon", horizon, capacity.SHORTEST_TICK)
-    if prediction_step is None:
-        prediction_step = max(dt, horizon / DEFAULT_HORIZON_STEPS)
-        prediction_step /= max(1.0, prediction_step * fastest_rate / ACCURATE_STEP)
-    step = checked.number("prediction_step", prediction_step, 1e-9)
+    longest_step = ACCURATE_STEP / fastest_rate if fastest_rate > 0.0 else math.inf
+    step = options["prediction_step"]
+    if step is None:
+        step = max(dt, horizon / DEFAULT_STEPS)
+        step /= max(1.0, step * fastest_rate / ACCURATE_STEP)
+    step = checked.number("prediction_step", step, 1e-9)
     if step * fastest_rate > STABLE_STEP:
         raise InvalidValueError(
             f"prediction_step = {step:g} s makes RK4 diverge on this plant, which has a time "
-            f"constant of {1 / fastest_rate:.3g} s; use {ACCURATE_STEP / fastest_rate:.3g} s"
+            f"constant of {1 / fastest_rate:.3g} s; use {longest_step:.3g} s"
         )
-    return {
-        "dt": dt,
-        "prediction_step": step,
-        "horizon_steps": _steps("horizon", horizon, step, capacity.HORIZON_STEPS),
-        "hold_steps": _steps("dt", dt, step, capacity.STEPS_PER_TICK),
-        "min_horizon": checked.number("min_horizon", min_horizon, 0.0, horizon),
-    }
+    checked.number("min_horizon", options["min_horizon"], 0.0, horizon)
+    resolution = options["resolution"]
+    if resolution is not None:
+        resolution = checked.number("resolution", resolution, step / capacity.LOOKS_PER_STEP)
+    return Times(dt, horizon, step, resolution, longest_step)
 
 
-def cost(limits: Box | Ball, weights: Any) -> dict[str, Any]:
-    """The QP's scaling, and its Hessian in scaled inputs with the largest weight at 1."""
+def cost(
+    limits: Box | Ball, weights: Any, working_ranges: Array | float = math.inf
+) -> dict[str, Any]:
+    """The QP's scaling, and its Hessian in scaled inputs with the largest weight at 1.
+
+    An input whose limits lie far beyond its working range is scaled by that range, or the solvers'
+    tolerances would be coarser than the inputs that matter.
+    """
     m = limits.n_inputs
     width = limits.upper - limits.lower
-    scale = np.where(np.isfinite(width) & (width > 0.0), width, 1.0)
-    hessian = np.eye(m)
+    whole = np.where(np.isfinite(width) & (width > 0.0), width, 1.0)
+    scale = whole if isinstance(limits, Ball) else np.minimum(whole, working_ranges)
+    shares = np.maximum(scale / whole / (scale / whole).max(), math.sqrt(LEAST_WEIGHT))
+    hessian = np.diag(shares**2)
     if weights is not None:
         matrix = _weight_matrix(weights, m)
         hessian = matrix * np.outer(scale / scale.max(), scale / scale.max())
         hessian /= hessian.diagonal().max()
+    stretch = np.select([np.isinf(width), width >= 1e9], [1.0, 1e3], math.inf)
     return {
         "scale": scale,
+        "stretch": np.minimum(stretch, working_ranges),
         "hessian": hessian.ravel(),
         "diagonal": np.count_nonzero(hessian) == m,
-        "least_weight": 1.0 if weights is None else max(np.linalg.eigvalsh(hessian)[0], 0.0),
+        "least_weight": max(np.linalg.eigvalsh(hessian)[0], 0.0),
     }
 
 
@@ -143,7 +119,7 @@ def _weight_matrix(weights: Any, m: int) -> Array:
     raise InvalidValueError(f"weights must be symmetric and positive definite: {given.tolist()}")
 
 
-def bad_state_policy(limits: Box | Ball, policy: Any) -> dict[str, Any]:
+def _bad_state_policy(limits: Box | Ball, policy: Any) -> dict[str, Any]:
     """What to send when the state cannot be trusted."""
     if isinstance(policy, str):
         hold = (
@@ -157,21 +133,33 @@ def bad_state_policy(limits: Box | Ball, policy: Any) -> dict[str, Any]:
     return {"on_bad_state": codes.SEND_FIXED, "fixed": fixed}
 
 
-def plant(system: System, barriers: Sequence[Barrier]) -> dict[str, Any]:
-    """The limits, parameters, margins and backup laws."""
-    limits = system.inputs
+def settings(
+    system: System, barriers: Sequence[Barrier], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Check the options, and state them with the plant's limits and parameters."""
+    limits, gamma = system.inputs, given["gamma"]
+    checked.choice("solver", given["solver"], ["proxqp", "direct"])
+    if callable(gamma):
+        _check_class_k(gamma)
     return {
+        "method": codes.METHODS.index(checked.choice("method", given["method"], codes.METHODS)),
+        "gamma": 1.0 if callable(gamma) else checked.number("gamma", gamma, 1e-12),
+        "guard_budget": checked.whole("guard_budget", given["guard_budget"], 2, 10),
+        "delay": checked.whole("delay", given["delay"], 0, capacity.DELAY_TICKS),
+        **check_times(given).settings(),
+        "min_horizon": given["min_horizon"],
+        **cost(limits, given["weights"]),
+        **_bad_state_policy(limits, given["on_bad_state"]),
         "lower": limits.lower,
         "upper": limits.upper,
         "neutral": limits.neutral,
         "radius": limits.radius if isinstance(limits, Ball) else 0.0,
         "params": system.params,
         "margin": [barrier.margin for barrier in barriers],
-        "law": [_law(barrier) for barrier in barriers],
     }
 
 
-def check_class_k(alpha: Callable[[float], float]) -> None:
+def _check_class_k(alpha: Callable[[float], float]) -> None:
     """A tick also asks for alpha below zero, to come back from the wrong side."""
     points = (-1.0, -0.01, 0.0, 0.01, 1.0)
     remedy = "gamma must be 0 at 0, and rise through negative and positive h"

@@ -3,15 +3,14 @@ from libc.stdint cimport int64_t
 from pbcbf_fast._native.chance cimport Stream
 from pbcbf_fast._native.tick cimport Tick
 
-ctypedef int64_t (*ForecastFunction)(
-    double* work, const double* x, int64_t with_gradient, double* result) noexcept nogil
+ctypedef int64_t (*BackupFunction)(
+    double* work, int64_t barrier, const double* x, double* u) noexcept nogil
 
 
 cdef class Commands:
     cdef Tick tick
-    cdef ForecastFunction forecast
-    cdef double[::1] scratch, low, high, neutral, level, due
-    cdef double[:, ::1] rows
+    cdef BackupFunction backup_function
+    cdef double[::1] scratch, backup, low, high, neutral, level, due
     cdef int64_t scratch_params
     cdef double dt, seconds, dwell, radius
     cdef Stream stream

@@ -10,15 +10,10 @@ from pbcbf_fast._native.chance cimport coin, uniform
 
 import numpy as np
 
-from pbcbf_fast.kernels.codes import GUARDED
-
 KINDS = ("controller", "bang-bang", "sustained", "random levels", "aimed", "swinging")
 
 cdef enum:
     CONTROLLER, BANG_BANG, SUSTAINED, LEVELS, AIMED, SWINGING, KIND_COUNT
-
-cdef enum:
-    BACKUP_COLUMN = 4  # of a forecast's row
 
 
 cdef class Commands:
@@ -27,14 +22,9 @@ cdef class Commands:
     def __init__(self, flt, low, high, double seconds):
         program = flt._program
         self.tick = flt
-        self.forecast = <ForecastFunction> <uintptr_t> program.addresses["forecast"]
-        # A forecast of one step is a cheap way to the backup input, whatever the filter's method.
-        scratch = program.work.copy()
-        for name, value in {"method": GUARDED, "horizon_steps": 1, "min_horizon": 0}.items():
-            scratch[program.spans[name]] = value
-        self.scratch, self.scratch_params = scratch, program.spans["params"].start
-        self.rows = np.zeros(
-            (self.tick.n_barriers, BACKUP_COLUMN + self.tick.n_inputs + self.tick.n_states))
+        self.backup_function = <BackupFunction> <uintptr_t> program.addresses["barrier_backup"]
+        self.scratch, self.scratch_params = program.work.copy(), program.spans["params"].start
+        self.backup = np.zeros(self.tick.n_inputs)
         self.low, self.high, self.neutral = np.array([low, high, program["neutral"]])
         self.level, self.due = np.zeros((2, self.tick.n_inputs))
         self.dt, self.seconds, self.radius = flt.dt, seconds, program["radius"][0]
@@ -58,9 +48,9 @@ cdef class Commands:
         cdef Py_ssize_t j
         memcpy(&self.scratch[self.scratch_params], self.tick.parameters,
                self.tick.n_params * sizeof(double))
-        self.forecast(&self.scratch[0], x, 0, &self.rows[0, 0])
+        self.backup_function(&self.scratch[0], self.target, x, &self.backup[0])
         for j in range(self.tick.n_inputs):
-            backup = self.rows[self.target, BACKUP_COLUMN + j]
+            backup = self.backup[j]
             push = backup - self.neutral[j]
             if backup <= self.low[j] or backup >= self.high[j]:  # neutral may be a limit too
                 push = backup - 0.5 * (self.low[j] + self.high[j])

@@ -51,6 +51,7 @@ cdef class Tick:
         self.context = solver.context if solver else 0
         self.work = data(program.work)
         self.last_status = self.work + <Py_ssize_t> program.spans["status"].start
+        self.last_settled = self.work + <Py_ssize_t> program.spans["settled"].start
         self.last_h = self.work + <Py_ssize_t> program.spans["h"].start
         self.last_h_p = self.work + <Py_ssize_t> program.spans["h_p"].start
         self.parameters = self.work + <Py_ssize_t> program.spans["params"].start
@@ -116,6 +117,11 @@ cdef class Tick:
     def status(self):
         """The `Status` of the last tick, or None before the first."""
         return STATUSES[<int> self.last_status[0]] if self.work != NULL else None
+
+    @property
+    def settled(self):
+        """Whether the last tick was certified by an escape that is safe for ever."""
+        return self.work != NULL and self.last_settled[0] != 0.0
 
     @property
     def _solver_addresses(self):

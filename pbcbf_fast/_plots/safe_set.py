@@ -33,9 +33,9 @@ def sample_margins(
     h, h_p = np.empty((GRID, GRID)), np.empty((GRID, GRID))
     for row, column in np.ndindex(GRID, GRID):
         state[across], state[up] = columns[column], rows[row]
-        now, lowest, _, stopped = program.forecast(state, gradient=False)[:, :4].T
-        h[row, column] = now.min()
-        h_p[row, column] = np.where(stopped, lowest, -np.abs(lowest)).min()
+        found = program.forecast(state, gradient=False)
+        h[row, column] = found.h.min()
+        h_p[row, column] = np.where(found.stopped, found.h_p, -np.abs(found.h_p)).min()
     return columns, rows, h, h_p
 
 

@@ -3,9 +3,10 @@
 import sys
 
 from pbcbf_fast._system import limits
+from pbcbf_fast._system.escape import Escape
 from pbcbf_fast._system.limits import Ball, Box
 from pbcbf_fast._system.plant import Barrier, System
 
-__all__ = ["Ball", "Barrier", "Box", "System"]
+__all__ = ["Ball", "Barrier", "Box", "Escape", "System"]
 
 sys.modules["pbcbf_fast._limits"] = limits  # where pickles of format 1 look for Box and Ball

@@ -57,7 +57,7 @@ def hostile(
 
 def _slack(program: Program, x: Array) -> float:
     """The least h_P, which is NaN where the model fails."""
-    return float(program.forecast(x, gradient=False)[:, 1].min())
+    return float(program.forecast(x, gradient=False).h_p.min())
 
 
 def _candidate(states: int, typical: list[Array], random: np.random.Generator) -> Array:

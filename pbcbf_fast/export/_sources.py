@@ -10,7 +10,7 @@ import numpy as np
 
 from pbcbf_fast import Ball, SafetyFilter, Status
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._filter.options import barrier_name
+from pbcbf_fast._filter.options import barrier_names
 from pbcbf_fast.export._meanings import barrier_units, meanings
 from pbcbf_fast.export._names import doubles, quoted
 from pbcbf_fast.export._targets import Target
@@ -119,7 +119,7 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
     known, system, options = meanings(flt), flt.system, flt._options
     states = scenario.state_names if scenario else list(known.states)
     inputs = scenario.input_names if scenario else list(known.inputs)
-    barriers = [barrier_name(flt.barriers, k) for k in range(len(flt.barriers))]
+    barriers = barrier_names(flt.barriers)
     bounds = zip(system.inputs.lower, system.inputs.upper, strict=True)
     params = [f"exported as {value:.9g}" for value in flt.params[:MOST_LISTED_PARAMS]]
     step = program["prediction_step"][0]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._compiler.load import load_function
 from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._filter.options import barrier_name
+from pbcbf_fast._filter.options import barrier_names
 from pbcbf_fast._native.closed_loop import ClosedLoop
 from pbcbf_fast._support import capacity, checked
 from pbcbf_fast._timing.realtime import Wishes
@@ -90,7 +90,7 @@ class Scenario:
         """Fly as fast as possible and keep every tick. Unfiltered, the input is only clipped."""
         ticks = self._ticks(seconds)
         barriers = self.filter.barriers
-        labels = tuple(barrier_name(barriers, k) for k in range(len(barriers)))
+        labels = tuple(barrier_names(barriers))
         names = Names(self.name, tuple(self.state_names), tuple(self.input_names), labels)
         return simulate(*self._closed_loop(), ticks, filtered, names)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pbcbf_fast import Status
 from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._filter.options import barrier_name
+from pbcbf_fast._filter.options import barrier_names
 from pbcbf_fast._native.campaign import Ending
 from pbcbf_fast._native.commands import KINDS
 from pbcbf_fast._support import Array, capacity, checked
@@ -80,7 +80,7 @@ class Campaign:
                 "undeclared_delay", undeclared_delay, 0, capacity.DELAY_TICKS
             ),
         )
-        barriers = tuple(barrier_name(flt.barriers, k) for k in range(len(flt.barriers)))
+        barriers = tuple(barrier_names(flt.barriers))
         self._names = Names(
             scenario.name, tuple(scenario.state_names), tuple(scenario.input_names), barriers
         )

@@ -1,0 +1,1 @@
+"""What decides whether a tick is certified. Start at `checker`."""

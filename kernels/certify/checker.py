@@ -1,0 +1,120 @@
+"""The checker, which alone decides whether a tick is certified.
+
+`check` flies an input and then an escape, and records its verdict. `keep` makes that record the
+tick's answer. The tick sends the input that was kept, and is certified only by the verdict that was
+kept with it. So the search can choose among checked flights, and can do nothing else.
+"""
+
+import math
+
+from ..codes import ASSUMED, FAILED, OPEN, SETTLED
+from ..escapes.held import held_input
+from ..layout import Pointer, Workspace
+from ..numerics.limits import clip
+from ..numerics.vectors import all_finite, copy, fill
+from ..primitives import called, inlined, size, stack
+from .flight import fly_escape
+from .hold import hold, start_watching
+from .stop import predict
+from .stop_rule import find_direct
+from .tolerances import LOST
+
+
+@inlined
+def all_safe(values: Pointer) -> bool:
+    """Whether no barrier is lost. NaN is not safe."""
+    safe = True
+    for barrier in range(size.barriers):
+        safe &= values[barrier] >= LOST
+    return safe
+
+
+@inlined
+def begin(work: Workspace, x: Pointer, h: Pointer, on_the_way: Pointer) -> bool:
+    """Fly ``x`` through the inputs under way, to where this tick's can act, and write its ``h``.
+
+    ``on_the_way`` gets each barrier's lowest value so far. Returns whether those are finite.
+    """
+    start_watching(work, x, h)
+    copy(size.barriers, h, work.h)
+    copy(size.barriers, h, work.lowest)
+    finite = all_finite(size.barriers, h)
+    for waiting in range(work.delay):
+        finite &= hold(
+            work, 0.0, work.dt, work.hold_steps, x, work.queue + waiting * size.inputs, h
+        )
+    copy(size.barriers, work.lowest, on_the_way)
+    work.safe_so_far = finite and all_safe(on_the_way)
+    work.kept_verdict = FAILED
+    return finite
+
+
+@inlined
+def _stop_each(work: Workspace, time: float, x: Pointer) -> int:
+    """The paper's case: a barrier, or each of an opposing pair, is stopped by its own backup."""
+    direct = stack(size.barriers)
+    ending, work.checked_escape = ASSUMED, 0
+    find_direct(work, x, direct)
+    for barrier in range(size.barriers):
+        h_p, stop_time, stopped = predict(work, barrier, direct[barrier] != 0.0, x)
+        work.ended[barrier] = stopped
+        ending = min(ending, FAILED if math.isnan(h_p) else ASSUMED if stopped else OPEN)
+        if not h_p >= work.lowest[barrier]:
+            work.lowest[barrier], work.lowest_time[barrier] = h_p, time + stop_time
+        if work.lowest[barrier] < work.lowest[work.checked_escape]:
+            work.checked_escape = barrier
+    return ending
+
+
+@called
+def check(
+    work: Workspace, start: Pointer, u: Pointer, ticks: int, escape: int, promised: int
+) -> int:
+    """Hold ``u`` for some ticks, and then fly an escape. Returns the ending, whatever h did."""
+    x, h = stack(size.states), stack(size.barriers)
+    seconds = ticks * work.dt
+    work.checked_escape, work.checked_ticks = escape, ticks
+    copy(size.inputs, u, work.checked_input)
+    clip(work, work.checked_input)
+    copy(size.states, start, x)
+    start_watching(work, x, h)
+    finite = hold(work, 0.0, seconds, work.hold_steps, x, work.checked_input, h)
+    copy(size.barriers, h, work.held_h)
+    if size.joint:
+        ending = fly_escape(work, escape, promised, seconds, x, h)
+        if ending in (SETTLED, FAILED):
+            fill(size.barriers, ending == SETTLED, work.ended)
+    else:
+        ending = _stop_each(work, seconds, x)
+    if not (finite and all_finite(size.inputs, work.checked_input)):
+        ending = FAILED
+    work.checked_verdict = ending if work.safe_so_far and all_safe(work.lowest) else FAILED
+    return ending
+
+
+@inlined
+def keep(work: Workspace) -> None:
+    """Make the flight that was checked last the tick's answer."""
+    work.kept_verdict, work.kept_escape = work.checked_verdict, work.checked_escape
+    work.kept_ticks = work.checked_ticks
+    copy(size.inputs, work.checked_input, work.kept_input)
+    copy(size.barriers, work.lowest, work.kept_lowest)
+
+
+@inlined
+def fall_back(
+    work: Workspace, x: Pointer, u: Pointer, ticks: int, escape: int, promised: int
+) -> bool:
+    """Check the rest of the last tick's flight, which held ``u`` for ``ticks``. Keep it if good.
+
+    On an exact model it always does, so a certified run always has a certified input left.
+    """
+    ticks -= 1
+    if ticks <= 0:
+        ticks = work.step_ticks
+        held_input(work, escape, ticks * work.dt, x, u)
+    check(work, x, u, ticks, escape, promised)
+    holds = work.checked_verdict >= max(work.kept_verdict, ASSUMED)
+    if holds:
+        keep(work)
+    return holds

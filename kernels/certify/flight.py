@@ -1,0 +1,62 @@
+"""Flying one escape, against every barrier, until it ends."""
+
+import math
+
+from ..codes import ASSUMED, FAILED, OPEN, SETTLED
+from ..escapes.held import held_input
+from ..layout import Pointer, Workspace
+from ..model import settled
+from ..numerics.vectors import all_finite, copy
+from ..primitives import called, inlined, size, stack
+from .hold import hold
+from .motion import close_window, measure_step, start_measuring
+from .orbit import closes_orbit
+from .tolerances import WINDOWS
+
+
+@inlined
+def _declared_settled(work: Workspace, escape: int, x: Pointer) -> bool:
+    value = stack(1)
+    value[0] = -math.inf
+    settled(escape, x, work.params, value)
+    return value[0] >= 0.0
+
+
+@called
+def fly_escape(
+    work: Workspace, escape: int, promised: int, time: float, x: Pointer, h: Pointer
+) -> int:
+    """Fly on from ``x`` at ``time``, and return the ending.
+
+    An ending that the last tick was ``promised`` may take up to twice the horizon, so that one
+    which was only just reached then is not missed by a hair now.
+    """
+    before, h_before, u = stack(size.states), stack(size.barriers), stack(size.inputs)
+    first_mark, late_mark = stack(size.states + size.inputs), stack(size.states + size.inputs)
+    n, horizon, span = size.states, work.escape_steps, work.step_ticks * work.dt
+    watched, window = work.watched + escape * n, max(horizon // WINDOWS, 1)
+    start_measuring(work, h)
+    ending = SETTLED if _declared_settled(work, escape, x) else OPEN
+    for step in range(2 * horizon if promised >= ASSUMED else horizon):
+        if ending >= max(promised, ASSUMED) and not work.exhaust:
+            break
+        held_input(work, escape, span, x, u)
+        if step in (0, horizon // 2):  # an orbit may take a while to enter
+            mark = first_mark if step == 0 else late_mark
+            copy(n, x, mark)
+            copy(size.inputs, u, mark + n)
+        copy(n, x, before)
+        copy(size.barriers, h, h_before)
+        finite = hold(work, time, span, work.hold_steps, x, u, h) and all_finite(n, x)
+        if not (finite or work.exhaust):
+            return FAILED
+        time += span
+
+        done = measure_step(work, watched, before, x, h_before, h)
+        done |= closes_orbit(work, watched, first_mark, before, x, u)
+        done |= step > horizon // 2 and closes_orbit(work, watched, late_mark, before, x, u)
+        if done or _declared_settled(work, escape, x):
+            ending = SETTLED
+        elif (step + 1 - horizon) % window == 0:
+            ending = close_window(work, time, step + 1 >= horizon, x, h)
+    return ending

@@ -1,0 +1,68 @@
+"""Whether a flight has come back to where it was, and so will go round for ever.
+
+A *mark* is a state of the flight, followed by the input that was held from there.
+"""
+
+import math
+
+from ..escapes.integrate import HELD, fly_segment
+from ..layout import Pointer, Workspace
+from ..model import derivative
+from ..numerics.vectors import add_scaled, copy
+from ..primitives import called, inlined, size, stack
+from .tolerances import CLOSED, OVERRUN, STILL
+
+
+@inlined
+def _gap(work: Workspace, i: int, mark: Pointer, x: Pointer) -> float:
+    """From a state to the mark's. An angle may have gone round."""
+    gap, period = mark[i] - x[i], work.period[i]
+    return gap - period * math.floor(gap / period + 0.5) if period > 0.0 else gap
+
+
+@inlined
+def _nearest(work: Workspace, mark: Pointer, x: Pointer, direction: Pointer) -> float:
+    """How far along a direction the mark is nearest, with each state in units of its path."""
+    along, length = 0.0, 0.0
+    for i in range(size.states):
+        if work.path[i] > 0.0:
+            weighted = direction[i] / (work.path[i] * work.path[i])
+            along += weighted * _gap(work, i, mark, x)
+            length += weighted * direction[i]
+    return along / length
+
+
+@called
+def _passes_through(
+    work: Workspace, watched: Pointer, mark: Pointer, seconds: float, x: Pointer, u: Pointer
+) -> bool:
+    """Whether holding ``u`` from ``x`` for about that long leads to the mark."""
+    segment, state = stack(4 * size.states), stack(size.states)
+    n = size.states
+    copy(n, x, segment + 2 * n)
+    derivative(work, x, u, segment + 3 * n)
+    for _ in range(work.hold_steps):
+        copy(2 * n, segment + 2 * n, segment)
+        fly_segment(work, HELD, 1, seconds / work.hold_steps, u, segment)
+    rest = _nearest(work, mark, segment + 2 * n, segment + 3 * n)
+    add_scaled(n, segment + 2 * n, rest, segment + 3 * n, state)
+    closed = True
+    for i in range(n):
+        closed &= not watched[i] or abs(_gap(work, i, mark, state)) <= CLOSED * work.path[i] + STILL
+    return closed
+
+
+@inlined
+def closes_orbit(
+    work: Workspace, watched: Pointer, mark: Pointer, before: Pointer, x: Pointer, u: Pointer
+) -> bool:
+    """Whether the step from ``before`` to ``x`` passed through the mark, with the mark's input."""
+    chord = stack(size.states)
+    same_input = True
+    for j in range(size.inputs):
+        same_input &= abs(u[j] - mark[size.states + j]) <= CLOSED * work.scale[j]
+    add_scaled(size.states, x, -1.0, before, chord)
+    share = _nearest(work, mark, before, chord) if same_input else 0.0
+    if not (0.0 < share <= OVERRUN or work.exhaust):
+        return False
+    return _passes_through(work, watched, mark, share * work.step_ticks * work.dt, before, u)

@@ -1,0 +1,172 @@
+"""The paper's case (Definition 3): fly one barrier's backup until its h stops falling.
+
+The first lane is the trajectory itself and takes every decision. The others, if any, start a
+little way off and are read at the same instant, which gives derivatives of h_P: the stopping time
+needs none, because hdot is zero there.
+"""
+
+import math
+
+from ..codes import PAPER
+from ..escapes.backup import backup_lanes, is_bang_bang
+from ..escapes.integrate import HELD, fly_segment, interpolate, rk4
+from ..escapes.switch import RESOLVED_SWITCHES, resolve_switch
+from ..layout import Pointer, Workspace
+from ..model import SHORT_SHARE, difference_span, dynamics, height, slope
+from ..numerics.lanes import copy_rows, take_lane
+from ..numerics.vectors import all_finite
+from ..primitives import called, inlined, size, stack
+from .dip import lowest_in_step
+from .stop_rule import stopped_at_horizon
+from .tolerances import AT_REST, ROUNDING, SLOPE_NOISE
+
+
+@inlined
+def _coast(
+    work: Workspace,
+    barrier: int,
+    lanes: int,
+    limit: int,
+    rising_stops: bool,
+    segment: Pointer,
+    u: Pointer,
+) -> tuple[int, bool, float, float]:
+    """Step on from the segment's end while h falls: the loop where a tick spends its time.
+
+    Leaves the last step in ``segment`` and its first input in ``u``. Returns the number of steps,
+    whether the backup switched in the last, and hdot at both its ends.
+    """
+    x, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    ahead, ahead_rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    first_input, next_input = stack(size.inputs * size.lanes), stack(size.inputs * size.lanes)
+    count, span, exhaust = size.states * lanes, work.prediction_step, work.exhaust != 0
+    copy_rows(size.states, lanes, segment + 2 * count, ahead)
+    backup_lanes(work, barrier, lanes, ahead, next_input)
+    steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
+    for steps in range(limit + 1):
+        dynamics(lanes, ahead, next_input, work.params, ahead_rate)
+        start_slope, end_slope = (
+            end_slope,
+            slope(work, barrier, lanes, ahead, ahead_rate, SHORT_SHARE),
+        )
+        turned = not end_slope < 0.0 and (steps > 0 or rising_stops)
+        if switched or steps == limit or (turned and not exhaust):
+            break
+        copy_rows(size.states, lanes, ahead, x)
+        copy_rows(size.states, lanes, ahead_rate, rate)
+        copy_rows(size.inputs, lanes, next_input, first_input)
+        switched = rk4(work, barrier, lanes, span, x, first_input, rate, ahead)
+        if size.feedback:
+            backup_lanes(work, barrier, lanes, ahead, next_input)
+        if is_bang_bang(work, barrier):
+            for j in range(size.inputs):
+                switched |= next_input[j * lanes] != first_input[j * lanes]
+    if steps > 0:
+        copy_rows(size.states, lanes, x, segment)
+        copy_rows(size.states, lanes, rate, segment + count)
+        copy_rows(size.states, lanes, ahead, segment + 2 * count)
+        copy_rows(size.states, lanes, ahead_rate, segment + 3 * count)
+        copy_rows(size.inputs, lanes, first_input, u)
+    return steps, switched, start_slope, end_slope
+
+
+@inlined
+def _keeps_rising(
+    work: Workspace, barrier: int, h: float, hdot: float, hddot: float, last_hddot: float
+) -> bool:
+    """Whether a rise is for good, where the input does not act on hdot itself.
+
+    It is if no derivative that the input lags behind is on its way down.
+    """
+    noise = SLOPE_NOISE * hdot + ROUNDING * abs(h) * work.blur**2 / difference_span(
+        work, SHORT_SHARE
+    )
+    noise /= work.prediction_step
+    return hddot >= -noise and (hddot >= last_hddot - 2.0 * noise or not work.deep[barrier])
+
+
+@inlined
+def _predict(
+    work: Workspace, barrier: int, direct: bool, lanes: int, x: Pointer
+) -> tuple[float, float, bool]:
+    segment, u = stack(4 * size.states * size.lanes), stack(size.inputs * size.lanes)
+    state, ends = stack(size.states), stack(4)
+    count, step, exhaust = size.states * lanes, work.prediction_step, work.exhaust != 0
+    end = segment + 2 * count
+    earliest = 0.0 if work.method == PAPER else work.min_horizon
+    opposing = int(work.opposing[barrier])
+
+    copy_rows(size.states, lanes, x, end)
+    take_lane(size.states, lanes, x, state)
+    lowest, lowest_time = height(work, barrier, state), 0.0
+    time, end_slope, hddot, last_hddot, may_scan = 0.0, 0.0, math.inf, math.inf, True
+    steps_left, switches_left, jumps = work.horizon_steps, RESOLVED_SWITCHES, True
+    # At worst, a prediction that may go on while h rises is examined after every step.
+    forced_switch = exhaust and size.feedback != 0
+    stride = 1 if forced_switch or (exhaust and not (direct and earliest == 0.0)) else steps_left
+    for _ in range(work.horizon_steps + RESOLVED_SWITCHES):
+        steps, switched, start_slope, end_slope = _coast(
+            work, barrier, lanes, min(stride, steps_left), direct and time >= earliest, segment, u
+        )
+        if steps == 0:
+            return lowest if math.isfinite(end_slope) else math.nan, lowest_time, True
+        work.rk4_steps += steps
+        steps_left -= steps
+        span, cut = step, False
+        if size.feedback and (switched or forced_switch) and (switches_left > 0 or jumps):
+            fly_segment(work, HELD, lanes, step, u, segment)
+            if switches_left > 0:
+                kept, jumps = resolve_switch(work, barrier, lanes, u, segment)
+                span, cut = kept * step, jumps
+                switches_left -= 1
+                steps_left += jumps
+            end_slope = slope(work, barrier, lanes, end, end + count, SHORT_SHARE)
+        time += (steps - 1) * step + span
+        last_hddot, hddot = hddot if steps == 1 else math.inf, (end_slope - start_slope) / span
+
+        take_lane(size.states, lanes, segment, state)
+        ends[0], ends[2], ends[3] = (
+            height(work, barrier, state),
+            span * start_slope,
+            span * end_slope,
+        )
+        take_lane(size.states, lanes, end, state)
+        ends[1] = height(work, barrier, state)
+        value, share, scanned = lowest_in_step(work, barrier, lanes, segment, span, ends, may_scan)
+        may_scan &= not scanned
+        if not ((math.isfinite(value + end_slope) and all_finite(size.states, state)) or exhaust):
+            return math.nan, math.nan, True
+        if value < lowest:
+            lowest, lowest_time = value, time - (1.0 - share) * span
+            if lanes > 1:
+                interpolate(lanes, 1, segment, span, share, x)
+
+        done = end_slope >= 0.0 and (
+            direct or _keeps_rising(work, barrier, value, end_slope, hddot, last_hddot)
+        )
+        # A brake that switches off at rest would dither there for ever.
+        done |= cut and not work.deep[barrier] and end_slope**2 < AT_REST * hddot
+        done &= time >= earliest
+        if opposing >= 0 and ((end_slope >= 0.0 and not done) or exhaust):
+            # Past the opposing barrier, that one's backup would have taken over.
+            done |= height(work, opposing, state) < 0.0
+        if done and not exhaust:
+            return lowest, lowest_time, True
+        if steps_left == 0:
+            break
+    jerk = (hddot - last_hddot) / step
+    return lowest, lowest_time, stopped_at_horizon(time, direct, end_slope, hddot, jerk)
+
+
+@called
+def predict(work: Workspace, barrier: int, direct: bool, x: Pointer) -> tuple[float, float, bool]:
+    """Return h_P (NaN if the model fails), the time at which it occurs, and whether h stopped."""
+    return _predict(work, barrier, direct, 1, x)
+
+
+@called
+def predict_lanes(
+    work: Workspace, barrier: int, direct: bool, x: Pointer
+) -> tuple[float, float, bool]:
+    """As `predict`, and move every lane of ``x`` on to the time of h_P."""
+    return _predict(work, barrier, direct, size.lanes, x)

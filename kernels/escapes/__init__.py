@@ -1,0 +1,1 @@
+"""The laws that bring a plant to safety, and the flying of one step under them."""

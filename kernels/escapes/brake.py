@@ -1,0 +1,64 @@
+"""The brake: the input that leaves what the barriers read moving least, a little later."""
+
+from ..layout import Pointer, Workspace
+from ..model import derivative_lanes
+from ..numerics.lanes import add_scaled_rows, spread
+from ..numerics.least_squares import least_in_box
+from ..numerics.vectors import clamp, fill
+from ..primitives import called, inlined, size, stack
+
+NUDGE = 1e-3  # of an input's range
+PASSES = 4  # of Gauss-Newton, where the rates are not affine in the input
+
+
+@inlined
+def _normal_equations(
+    work: Workspace, steps: int, span: float, x: Pointer, u: Pointer, normal: Pointer, pull: Pointer
+) -> None:
+    """Linearise the later rates about ``u``, with each input in units of its range."""
+    state, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    inputs, effect = stack(size.inputs * size.lanes), stack(size.inputs)
+    nudge = stack(size.inputs)
+    m, lanes = size.inputs, size.lanes
+    spread(size.states, x, state)
+    spread(m, u, inputs)
+    for j in range(m):
+        nudge[j] = NUDGE if work.upper[j] - u[j] >= u[j] - work.lower[j] else -NUDGE
+        inputs[j * lanes + 1 + j] += nudge[j] * work.scale[j]
+    derivative_lanes(work, state, inputs, rate)
+    for _ in range(steps):
+        add_scaled_rows(size.states, lanes, state, span, rate, state)
+        derivative_lanes(work, state, inputs, rate)
+
+    fill(m * m, 0.0, normal)
+    fill(m, 0.0, pull)
+    for i in range(size.states):
+        if work.braked[i]:
+            row = rate + i * lanes
+            for j in range(m):
+                effect[j] = (row[1 + j] - row[0]) / nudge[j]
+            for j in range(m):
+                if effect[j] != 0.0:
+                    pull[j] -= effect[j] * row[0]
+                    for k in range(m):
+                        normal[j * m + k] += effect[j] * effect[k]
+
+
+@called
+def brake(
+    work: Workspace, steps: int, span: float, x: Pointer, lower: Pointer, upper: Pointer, u: Pointer
+) -> None:
+    """Write the input, from ``lower`` to ``upper``, that brakes best ``steps`` spans ahead."""
+    normal, pull = stack(size.inputs * size.inputs), stack(size.inputs)
+    low, high, change = stack(size.inputs), stack(size.inputs), stack(size.inputs)
+    affine = steps == 1
+    for j in range(size.inputs):
+        u[j] = clamp(work.neutral[j], lower[j], upper[j])
+        affine &= not work.curved[j]
+    for _ in range(1 if affine else PASSES):
+        _normal_equations(work, steps, span, x, u, normal, pull)
+        for j in range(size.inputs):
+            low[j], high[j] = (lower[j] - u[j]) / work.scale[j], (upper[j] - u[j]) / work.scale[j]
+        least_in_box(normal, pull, low, high, work.exhaust != 0, change)
+        for j in range(size.inputs):
+            u[j] += change[j] * work.scale[j]

@@ -1,0 +1,65 @@
+"""An escape as a fixed-rate loop can really fly it: one input, held for each step."""
+
+import math
+
+from ..codes import BRAKE_LAW, STEADY_LAW
+from ..layout import Pointer, Workspace
+from ..model import derivative
+from ..numerics.limits import clip
+from ..numerics.vectors import add_scaled, equal
+from ..primitives import called, inlined, size, stack
+from .backup import backup_input
+from .brake import brake
+from .steady import steady_input
+
+DITHER = 0.9  # a law dithers if it takes back this share of a change within one step
+
+
+@inlined
+def _answer(work: Workspace, law: int, span: float, x: Pointer, u: Pointer, later: Pointer) -> None:
+    """Write what the law would ask for once ``u`` had been held."""
+    ahead = stack(size.states)
+    derivative(work, x, u, ahead)
+    add_scaled(size.states, x, span, ahead, ahead)
+    backup_input(work, law, ahead, later)
+
+
+@inlined
+def _calm(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -> None:
+    """Where a law such as -sign(v) would dither, brake with an input between its two values.
+
+    Held, such a law never comes to rest: it overshoots each way in turn, and the plant creeps.
+    """
+    second, third = stack(size.inputs), stack(size.inputs)
+    lower, upper = stack(size.inputs), stack(size.inputs)
+    dithers = work.exhaust != 0
+    _answer(work, law, span, x, u, second)
+    if equal(size.inputs, u, second) and not dithers:
+        return
+    _answer(work, law, span, x, second, third)
+    for j in range(size.inputs):
+        change = second[j] - u[j]
+        lower[j] = upper[j] = u[j]
+        if (second[j] - third[j]) * change > DITHER * change * change:
+            lower[j], upper[j], dithers = min(u[j], second[j]), max(u[j], second[j]), True
+    if dithers:
+        brake(work, 1, span, x, lower, upper, u)
+
+
+@called
+def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -> None:
+    """Write the input that a law holds for the next ``span`` seconds, within the limits."""
+    lower, upper = stack(size.inputs), stack(size.inputs)
+    place = law - size.barriers
+    if size.escapes and work.law[law] == STEADY_LAW:
+        steady_input(work, place, x, u)
+    elif size.escapes and work.law[law] == BRAKE_LAW:
+        for j in range(size.inputs):
+            lower[j] = -math.inf if size.ball else work.lower[j]
+            upper[j] = math.inf if size.ball else work.upper[j]
+        brake(work, int(work.foresight[place]), span, x, lower, upper, u)
+    else:
+        backup_input(work, law, x, u)
+        if size.feedback:
+            _calm(work, law, span, x, u)
+    clip(work, u)

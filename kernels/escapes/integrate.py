@@ -1,0 +1,101 @@
+"""One RK4 step, and the cubic that fills it in.
+
+A *segment* is four arrays end to end: the state and its rate at the start of a step, then both
+at its end.
+"""
+
+from ..layout import Pointer, Workspace
+from ..model import dynamics
+from ..numerics.lanes import add_scaled_rows, copy_rows
+from ..primitives import called, inlined, size, stack
+from .backup import SWITCH_SHARE, backup_lanes, is_bang_bang
+
+HELD = -1  # in place of a barrier: hold the input instead of following that barrier's backup
+
+
+@inlined
+def rk4(
+    work: Workspace,
+    barrier: int,
+    lanes: int,
+    span: float,
+    x: Pointer,
+    u: Pointer,
+    rate: Pointer,
+    ahead: Pointer,
+) -> bool:
+    """Advance ``span`` seconds from ``x``, where the input is ``u`` and the rate is ``rate``.
+
+    Returns whether the backup law switched inside the step, which RK4 cannot integrate.
+    """
+    total, stage_rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    stage_input = stack(size.inputs * size.lanes)
+    bend, split = stack(size.inputs), stack(size.inputs)
+    follow = size.feedback != 0 and barrier != HELD and not is_bang_bang(work, barrier)
+    copy_rows(size.states, lanes, rate, total)
+    copy_rows(size.states, lanes, rate, stage_rate)
+    copy_rows(size.inputs, lanes, u, stage_input)
+    for j in range(size.inputs):
+        bend[j], split[j] = u[j * lanes], 0.0
+    for stage in range(3):
+        last = stage == 2
+        add_scaled_rows(size.states, lanes, x, span if last else 0.5 * span, stage_rate, ahead)
+        if follow:
+            backup_lanes(work, barrier, lanes, ahead, stage_input)
+            # For a smooth law the two midpoints agree, and lie halfway between the ends.
+            for j in range(size.inputs):
+                value = stage_input[j * lanes]
+                bend[j] += value if last else -value
+                split[j] = split[j] if last else value - split[j]
+        dynamics(lanes, ahead, stage_input, work.params, stage_rate)
+        add_scaled_rows(size.states, lanes, total, 1.0 if last else 2.0, stage_rate, total)
+    add_scaled_rows(size.states, lanes, x, span / 6.0, total, ahead)
+    switched = False
+    if follow:
+        for j in range(size.inputs):
+            switched |= abs(bend[j]) + abs(split[j]) > SWITCH_SHARE * work.scale[j]
+    return switched
+
+
+@inlined
+def _fly_segment(
+    work: Workspace, barrier: int, lanes: int, span: float, u: Pointer, segment: Pointer
+) -> None:
+    ahead, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    count = size.states * lanes
+    rk4(work, barrier, lanes, span, segment, u, segment + count, ahead)
+    if size.feedback and barrier != HELD:
+        backup_lanes(work, barrier, lanes, ahead, u)
+    dynamics(lanes, ahead, u, work.params, rate)
+    copy_rows(size.states, lanes, ahead, segment + 2 * count)
+    copy_rows(size.states, lanes, rate, segment + 3 * count)
+
+
+@called
+def fly_segment(
+    work: Workspace, barrier: int, lanes: int, span: float, u: Pointer, segment: Pointer
+) -> None:
+    """Fill in the end of a segment from its start. Unless `HELD`, ``u`` follows the backup."""
+    if lanes == 1:
+        _fly_segment(work, barrier, 1, span, u, segment)
+    else:
+        _fly_segment(work, barrier, size.lanes, span, u, segment)
+    work.rk4_steps += 1
+
+
+@inlined
+def interpolate(
+    lanes: int, stride: int, segment: Pointer, span: float, share: float, result: Pointer
+) -> None:
+    """Write the state ``share`` of the way through a segment, by a Hermite cubic.
+
+    A stride of 1 gives every lane, and a stride of ``lanes`` gives the first.
+    """
+    count = size.states * lanes
+    rest = 1.0 - share
+    toward_end = share * share * (1.0 + 2.0 * rest)
+    first, second = span * share * rest * rest, -span * share * share * rest
+    for i in range(size.states * lanes if stride == 1 else size.states):
+        start = segment + i * stride
+        change = toward_end * (start[2 * count] - start[0])
+        result[i] = start[0] + (change + first * start[count] + second * start[3 * count])

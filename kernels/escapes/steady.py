@@ -1,0 +1,53 @@
+"""Laws that hold a steady motion, such as a hover or a turn: a trim, and a gain about it."""
+
+from ..codes import STEADY_LAW
+from ..layout import Pointer, Workspace
+from ..model import derivative
+from ..numerics.vectors import all_finite, copy, dot
+from ..primitives import called, inlined, size, stack
+
+TRIM_STEPS = 60
+TRIMMED = 1e-14  # a correction under this share of a value is rounding
+
+
+@inlined
+def steady_input(work: Workspace, place: int, x: Pointer, u: Pointer) -> None:
+    """Write the input of the law in that place among the escapes, before any limit."""
+    error = stack(size.states)
+    n, m = size.states, size.inputs
+    for i in range(n):
+        error[i] = x[i] - work.trim_state[place * n + i]
+    for j in range(m):
+        u[j] = work.trim_input[place * m + j] - dot(n, work.gain + (place * m + j) * n, error)
+
+
+@inlined
+def _correct(count: int, per_rate: Pointer, rate: Pointer, values: Pointer) -> bool:
+    """Take a chord step, and return whether it was more than rounding."""
+    moved = False
+    for i in range(count):
+        change = dot(size.states, per_rate + i * size.states, rate)
+        moved |= abs(change) > TRIMMED * (1.0 + abs(values[i]))
+        values[i] -= change
+    return moved
+
+
+@called
+def find_trims(work: Workspace) -> None:
+    """Move each trim from where it was designed to where today's parameters put it."""
+    x, u, rate = stack(size.states), stack(size.inputs), stack(size.states)
+    n, m = size.states, size.inputs
+    for place in range(size.escapes):
+        if work.law[size.barriers + place] != STEADY_LAW:
+            continue
+        copy(n, work.design_state + place * n, x)
+        copy(m, work.design_input + place * m, u)
+        for _ in range(TRIM_STEPS):
+            derivative(work, x, u, rate)
+            moved = _correct(n, work.state_per_rate + place * n * n, rate, x)
+            moved |= _correct(m, work.input_per_rate + place * m * n, rate, u)
+            if not moved and not work.exhaust:
+                break
+        found = all_finite(n, x) and all_finite(m, u)
+        copy(n, x if found else work.design_state + place * n, work.trim_state + place * n)
+        copy(m, u if found else work.design_input + place * m, work.trim_input + place * m)

@@ -1,0 +1,1 @@
+"""Plain arithmetic: vectors, lanes, limits and small matrices."""

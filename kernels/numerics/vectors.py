@@ -1,0 +1,61 @@
+"""Arithmetic on short vectors."""
+
+import math
+
+from ..layout import Pointer
+from ..primitives import inlined
+
+
+@inlined
+def copy(count: int, source: Pointer, result: Pointer) -> None:
+    for i in range(count):
+        result[i] = source[i]
+
+
+@inlined
+def fill(count: int, value: float, result: Pointer) -> None:
+    for i in range(count):
+        result[i] = value
+
+
+@inlined
+def add_scaled(count: int, start: Pointer, factor: float, step: Pointer, result: Pointer) -> None:
+    for i in range(count):
+        result[i] = start[i] + factor * step[i]
+
+
+@inlined
+def dot(count: int, left: Pointer, right: Pointer) -> float:
+    total = 0.0
+    for i in range(count):
+        total += left[i] * right[i]
+    return total
+
+
+@inlined
+def all_finite(count: int, values: Pointer) -> bool:
+    finite = True
+    for i in range(count):
+        finite &= math.isfinite(values[i])
+    return finite
+
+
+@inlined
+def equal(count: int, left: Pointer, right: Pointer) -> bool:
+    same = True
+    for i in range(count):
+        same &= left[i] == right[i]
+    return same
+
+
+@inlined
+def clamp(value: float, lower: float, upper: float) -> float:
+    """Limit a value. A NaN stays a NaN, so that it is noticed."""
+    raised = lower if value < lower else value
+    return upper if raised > upper else raised
+
+
+@inlined
+def lesser(left: float, right: float) -> float:
+    """The smaller value, or NaN if either is."""
+    return right if right < left or math.isnan(right) else left

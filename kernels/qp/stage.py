@@ -1,0 +1,87 @@
+"""The QP stage: ProxQP if there is one and its answer checks out, otherwise the direct solver."""
+
+import math
+
+from ..codes import SOLVED
+from ..layout import Pointer, Workspace
+from ..numerics.limits import highest_value
+from ..numerics.vectors import all_finite, clamp, copy, dot
+from ..primitives import call_solver, called, inlined, size, stack
+from .direct import exhaust_direct, solve_direct, solve_one_row
+
+ACCURACY = 1e-7  # of an accepted ProxQP answer, in input ranges
+CORNER = 1e-6  # a row that leaves less room than this is not worth offering to ProxQP
+
+
+@inlined
+def _can_bind(work: Workspace, barrier: int) -> bool:
+    """Whether some input within the limits breaks the row."""
+    opposite = stack(size.inputs)
+    for j in range(size.inputs):
+        opposite[j] = -work.rows[barrier * size.inputs + j]
+    return -highest_value(work, opposite) < work.bounds[barrier]
+
+
+@inlined
+def _is_optimal(
+    work: Workspace, count: int, rows: Pointer, bounds: Pointer, multipliers: Pointer, v: Pointer
+) -> bool:
+    """Check the KKT conditions, with tolerances that bound the error in ``v`` itself."""
+    free, change = stack(size.inputs), stack(size.inputs)
+    m = size.inputs
+    good = all_finite(m, v) and all_finite(count, multipliers)
+    for j in range(m):
+        change[j] = v[j] - work.target[j]
+    for j in range(m):
+        gradient = dot(m, work.hessian + j * m, change)
+        for k in range(count):
+            gradient -= multipliers[k] * rows[k * m + j]
+        at_low, at_high = (
+            v[j] - work.low[j] <= 0.1 * ACCURACY,
+            work.high[j] - v[j] <= 0.1 * ACCURACY,
+        )
+        free[j] = not ((at_low and gradient >= 0.0) or (at_high and gradient <= 0.0))
+        good &= not free[j] or abs(gradient) <= ACCURACY * work.least_weight
+        good &= abs(v[j] - clamp(v[j], work.low[j], work.high[j])) <= ACCURACY
+        if not free[j]:
+            v[j] = work.low[j] if at_low and gradient >= 0.0 else work.high[j]
+    for k in range(count):
+        # A residual moves the answer by itself over the row's grip on the free inputs.
+        grip = 0.0
+        for j in range(m):
+            grip += free[j] * rows[k * m + j] * rows[k * m + j]
+        slack = dot(m, rows + k * m, v) - bounds[k]
+        tolerance = ACCURACY * math.sqrt(grip) + 1e-15
+        idle = abs(multipliers[k]) <= ACCURACY * work.least_weight
+        good &= slack >= -tolerance and (idle or (slack <= tolerance and multipliers[k] > 0.0))
+    return good
+
+
+@called
+def solve(work: Workspace, solver: int, context: int, v: Pointer) -> int:
+    """Solve the QP in the workspace, and return the outcome. ``solver`` is ProxQP's, or 0."""
+    rows, bounds = stack(size.barriers * size.inputs), stack(size.barriers)
+    multipliers = stack(size.barriers)
+    m, count, last, roomy = size.inputs, 0, 0, True
+    work.qp_solves += 1
+    for barrier in range(size.barriers):
+        if _can_bind(work, barrier) or work.exhaust:
+            row = work.rows + barrier * m
+            copy(m, row, rows + count * m)
+            bounds[count] = work.bounds[barrier]
+            roomy &= highest_value(work, row) - bounds[count] > CORNER
+            count, last = count + 1, barrier
+
+    if not size.ball and solver != 0 and count > 0 and (roomy or work.exhaust):
+        problem = (context, count, work.target, work.low, work.high, rows, bounds)
+        reply = call_solver(solver, (*problem, v, multipliers, work.exhaust))
+        work.proxqp_iterations += reply if reply >= 0 else -1 - reply
+        if reply >= 0 and _is_optimal(work, count, rows, bounds, multipliers, v):
+            return SOLVED
+        work.proxqp_failures += 1
+
+    if work.exhaust:
+        exhaust_direct(work)
+    if count == 1 and work.diagonal and not size.ball:
+        return solve_one_row(work, last, v)
+    return solve_direct(work, size.barriers, v)

@@ -1,0 +1,1 @@
+"""What proposes inputs to the checker. Start at `propose`."""

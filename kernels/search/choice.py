@@ -1,0 +1,87 @@
+"""Choosing the escape that the rows are built on."""
+
+import math
+
+from ..certify.checker import check, keep
+from ..certify.tolerances import LOST
+from ..codes import FAILED, MOST_URGENT, NO_ESCAPE, OWN_LAW, SETTLED
+from ..escapes.held import held_input
+from ..layout import Pointer, Workspace
+from ..numerics.vectors import copy
+from ..primitives import called, inlined, size, stack
+from .cushion import DISTURBED
+
+LOYALTY = 0.95  # another escape must lose under this share of what the chosen one does
+
+
+@inlined
+def _loss(work: Workspace, barrier: int, h_p: float) -> float:
+    """A fall as a share of the room for it, so that barriers in different units compare."""
+    room = abs(work.h[barrier] - work.margin[barrier]) + DISTURBED
+    return max(work.h[barrier] - h_p, 0.0) / room
+
+
+@inlined
+def _merit(work: Workspace, ending: int, lowest: Pointer, discount: float) -> float:
+    """First the ending, or else how many barriers are kept from the top; then the worst loss."""
+    rank, loss = ending if ending != FAILED else -math.inf, 0.0
+    for barrier in range(size.barriers - 1, -1, -1):
+        loss = max(loss, discount * _loss(work, barrier, lowest[barrier]))
+        if lowest[barrier] < LOST:
+            rank = barrier - size.barriers
+    return rank + 0.5 / (1.0 + loss)
+
+
+@inlined
+def _adopt(work: Workspace, ending: int) -> None:
+    """Take the flight that was checked last as the prediction, and as the answer so far."""
+    keep(work)
+    work.chosen, work.outlook = work.checked_escape, ending
+    for barrier in range(size.barriers):
+        falls = work.lowest[barrier] < work.h[barrier]
+        work.h_p[barrier] = work.lowest[barrier] if falls else work.h[barrier]
+        work.stop_time[barrier] = work.lowest_time[barrier] if falls else 0.0
+        work.unfinished[barrier] = not work.ended[barrier]
+        work.swing[barrier] = work.h_peak[barrier]
+        copy(size.inputs, work.checked_input, work.backups + barrier * size.inputs)
+
+
+@called
+def consider(work: Workspace, x: Pointer, escape: int) -> bool:
+    """Fly an escape from ``x``. Returns whether it has become the chosen one."""
+    u = stack(size.inputs)
+    held_input(work, escape, work.step_ticks * work.dt, x, u)
+    ending = check(work, x, u, work.step_ticks, escape, FAILED)
+    better = work.chosen == NO_ESCAPE or (
+        _merit(work, ending, work.lowest, 1.0) > _merit(work, work.outlook, work.h_p, LOYALTY)
+    )
+    if better:
+        _adopt(work, ending)
+    return better
+
+
+@inlined
+def choice_at(work: Workspace, index: int) -> int:
+    """The law at that place in the list of choices, or `NO_ESCAPE` if none is worth flying."""
+    escape = int(work.choices[index])
+    if escape != MOST_URGENT:
+        return escape
+    escape, worst = NO_ESCAPE, -1.0
+    for barrier in range(size.barriers):
+        loss = _loss(work, barrier, work.h_p[barrier])
+        if work.usable[barrier] and (escape == NO_ESCAPE or loss > worst):
+            escape, worst = barrier, loss
+    # A derived backup pushes on for ever, so it cannot take over from an escape that settles.
+    hopeless = work.kept_verdict == SETTLED and work.law[escape] != OWN_LAW
+    return NO_ESCAPE if hopeless and not work.exhaust else escape
+
+
+@called
+def consider_others(work: Workspace, x: Pointer) -> bool:
+    """Fly every other choice from ``x``. Returns whether one of them is now the chosen one."""
+    first, changed = work.chosen, False
+    for index in range(work.choice_count):
+        escape = choice_at(work, index)
+        if escape != NO_ESCAPE and (escape != first or work.exhaust):
+            changed |= consider(work, x, escape)
+    return changed

@@ -1,0 +1,50 @@
+"""How far inside the checker's boundary the search stays.
+
+The rows aim above the margin by a cushion, and the guard insists on half of it. That absorbs
+integration error, which grows with the predicted motion, and vanishes with it at the boundary.
+"""
+
+from ..certify.tolerances import LOST
+from ..layout import Workspace
+from ..primitives import inlined, size
+
+CUSHION = 1e-7
+PER_FALL = 1e-3
+PER_SWING = 1e-4  # an orbit's error builds up while h is high, and shows where it is low
+LOOK_AHEAD_TICKS = 3
+DISTURBED = 1e-6  # h_P this far under its margin is beyond integration error
+SLIP = 0.5
+
+
+@inlined
+def cushion(work: Workspace, barrier: int, per_fall: float, h: float, h_p: float) -> float:
+    return CUSHION + per_fall * max(h - h_p, 0.0) + PER_SWING * work.swing[barrier]
+
+
+@inlined
+def guard_level(work: Workspace, barrier: int, h: float, h_p: float) -> float:
+    """What the guard keeps above zero."""
+    return h_p - work.margin[barrier] - 0.5 * cushion(work, barrier, PER_FALL, h, h_p)
+
+
+@inlined
+def floor(work: Workspace, barrier: int) -> float:
+    """The lowest level that the guard lets this tick end on."""
+    h, h_p, margin = work.h[barrier], work.h_p[barrier], work.margin[barrier]
+    level = guard_level(work, barrier, h, h_p)
+    # Only a disturbance or a wrong model puts the plant inside its margin, or at rest beyond the
+    # boundary. The row brings it back; to forbid the least slip there would make the input chatter.
+    depth = min(margin - h_p - DISTURBED, level + margin)
+    if h_p < 0.0 and work.stop_time[barrier] <= LOOK_AHEAD_TICKS * work.dt:
+        depth = -h_p - DISTURBED
+    return min(level, 0.0) - SLIP * max(depth, 0.0)
+
+
+@inlined
+def least_h(work: Workspace, barrier: int) -> float:
+    """The lowest h that a trial may reach, where the floor has sunk into the cushion.
+
+    Each new flight of an escape differs a little from the last, and that must not add up.
+    """
+    h, h_p = work.h[barrier], work.h_p[barrier]
+    return min(h, 0.25 * cushion(work, barrier, PER_FALL, h, h_p)) if size.joint else LOST

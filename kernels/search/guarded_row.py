@@ -1,0 +1,104 @@
+"""The guarded method's row: ``d/dt level + alpha(level) >= 0``, with the true gradient of h_P.
+
+The *level* is h_P less the margin and a cushion. Against chatter, it also counts the change in h
+over the next few ticks with the input held: to first order, that is ``h_P + tau hdot``.
+"""
+
+import math
+
+from ..escapes.integrate import HELD, fly_segment
+from ..layout import Pointer, Workspace
+from ..model import class_k, slope_lanes
+from ..numerics.limits import highest_value
+from ..numerics.vectors import copy
+from ..primitives import inlined, size, stack
+from .cushion import LOOK_AHEAD_TICKS, cushion, floor, guard_level
+from .secants import ANCHOR, FIRST_PROBE, backup_value, fit_plane, store_row
+
+
+@inlined
+def look_ahead(work: Workspace, u: Pointer, now: Pointer, segment: Pointer) -> None:
+    """Hold each lane's input for a few ticks, from its state and rate ``now``."""
+    count = size.states * size.lanes
+    ahead = LOOK_AHEAD_TICKS * work.dt
+    steps = max(1, int(ahead / work.prediction_step + 0.5))
+    for step in range(steps):
+        copy(2 * count, segment + 2 * count if step > 0 else now, segment)
+        fly_segment(work, HELD, size.lanes, ahead / steps, u, segment)
+
+
+@inlined
+def _heed(work: Workspace, barrier: int, hdot: Pointer, later_hdot: Pointer) -> float:
+    """The weight of the look-ahead. It fades where the input acts on hdot at once."""
+    if not work.direct[barrier]:
+        return 1.0
+    at_once, delayed = 0.0, 0.0
+    for lane in range(FIRST_PROBE, FIRST_PROBE + size.inputs):
+        change = hdot[lane] - hdot[ANCHOR]
+        at_once += abs(change)
+        delayed += abs(later_hdot[lane] - later_hdot[ANCHOR] - change)
+    return delayed / (at_once + delayed) if delayed > 0.0 else 0.0
+
+
+@inlined
+def _bound_for_guard(work: Workspace, barrier: int, rates: Pointer, allowance: float) -> float:
+    """The bound at which the row also keeps h_P itself from falling faster than ``allowance``.
+
+    Behind an actuator, h may rise now and dip later, and the look-ahead alone is too hopeful.
+    """
+    plane = stack(size.inputs)
+    row = work.rows + barrier * size.inputs
+    fit_plane(work, rates, plane)
+    row_gain, rate_gain = 0.0, 0.0
+    for j in range(size.inputs):  # in the direction that the QP will move
+        if (work.high[j] if row[j] > 0.0 else work.low[j]) != 0.0:
+            move = row[j] / work.hessian[j * size.inputs + j]
+            row_gain, rate_gain = row_gain + row[j] * move, rate_gain + plane[j] * move
+    return -(rates[ANCHOR] + allowance) * row_gain / rate_gain if rate_gain > 0.0 else -math.inf
+
+
+@inlined
+def guarded_row(
+    work: Workspace,
+    barrier: int,
+    x: Pointer,
+    later: Pointer,
+    h: Pointer,
+    hdot: Pointer,
+    rates: Pointer,
+) -> bool:
+    """Store a barrier's row, bound, need and floor. False if they are not finite."""
+    value, later_h, later_hdot = stack(size.lanes), stack(size.lanes), stack(size.lanes)
+    h_p, stop_time = work.h_p[barrier], work.stop_time[barrier]
+    if not stop_time > 0.0:
+        copy(size.lanes, hdot, rates)
+    slope_lanes(work, barrier, later, later + size.states * size.lanes, later_h, later_hdot)
+    heed = _heed(work, barrier, hdot, later_hdot)
+    in_hand = cushion(work, barrier, work.reserve[barrier], work.h[barrier], h_p)
+    level = h_p - work.margin[barrier] - in_hand
+    for lane in range(size.lanes):
+        rate = rates[lane] - work.reserve[barrier] * (hdot[lane] - rates[lane])
+        alpha = work.gamma * class_k(level + heed * (later_h[lane] - h[lane]))
+        value[lane] = rate + heed * (later_hdot[lane] - hdot[lane]) + alpha
+    per_value = store_row(work, barrier, value)
+    work.floor[barrier] = floor(work, barrier)
+
+    # gamma sets the pace that is wanted. Safety needs only that the guard's level lasts a while.
+    pace = work.gamma * class_k(level)
+    lasting = guard_level(work, barrier, work.h[barrier], h_p) / (LOOK_AHEAD_TICKS * work.dt)
+    wanted = work.bounds[barrier]
+    needed = wanted - max(lasting - pace, 0.0) * per_value
+    if stop_time > 0.0 and (size.joint or work.sluggish[barrier]):
+        least = _bound_for_guard(work, barrier, rates, lasting)
+        wanted, needed = max(wanted, least), max(needed, least)
+
+    # One barrier alone must never make the QP infeasible. During a stop, the backup is enough.
+    # Near rest it may be a mere brake, which does nothing to hold or regain the boundary.
+    stopping = not size.joint and stop_time > LOOK_AHEAD_TICKS * work.dt and h_p >= 0.0
+    by_backup = backup_value(work, barrier, x)
+    most = highest_value(work, work.rows + barrier * size.inputs)
+    if work.unfinished[barrier]:
+        wanted = by_backup
+    work.bounds[barrier] = min(wanted, by_backup if stopping else most)
+    work.needs[barrier] = min(needed, by_backup if h_p >= 0.0 else most)
+    return not math.isnan(per_value)

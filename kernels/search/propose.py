@@ -1,0 +1,104 @@
+"""The search of one tick: choose an escape, build the rows, solve the QP, and guard its answer."""
+
+from ..certify.checker import all_safe
+from ..codes import BAD_INPUT, CONFLICT, FAILED, GUARDED, NO_ESCAPE, PASSED, SETTLED, SOLVED
+from ..layout import Pointer, Workspace
+from ..numerics.limits import clip
+from ..numerics.vectors import copy, dot
+from ..primitives import inlined, size, stack
+from ..qp.direct import solve_direct
+from ..qp.stage import solve
+from .choice import choice_at, consider, consider_others
+from .guard import guard
+from .rows import build_rows
+from .secants import set_limits, to_input
+
+CONCESSIONS = (0.05, 1.0)
+
+
+@inlined
+def set_anchor(work: Workspace, nominal: Pointer) -> None:
+    """Anchor the QP at the input within the limits that is nearest the nominal one."""
+    v = stack(size.inputs)
+    copy(size.inputs, nominal, work.anchor)
+    clip(work, work.anchor)
+    set_limits(work, nominal)
+    # Clipping finds the nearest only for a box with diagonal weights.
+    beyond = dot(size.inputs, work.target, work.target) > 1e-24
+    if (size.ball or not work.diagonal) and (beyond or work.exhaust):
+        solve_direct(work, 0, v)
+        for j in range(size.inputs):
+            work.anchor[j] += v[j] * work.scale[j]
+        clip(work, work.anchor)
+        set_limits(work, nominal)
+
+
+@inlined
+def _solve_or_concede(work: Workspace, solver: int, context: int, v: Pointer) -> bool:
+    """Solve the QP. If gamma's pace cannot be kept for all, give way toward what safety needs."""
+    wanted = stack(size.barriers)
+    copy(size.barriers, work.bounds, wanted)
+    solved = solve(work, solver, context, v) == SOLVED
+    for share in CONCESSIONS:
+        if (solved and not work.exhaust) or work.method != GUARDED:
+            break
+        for barrier in range(size.barriers):
+            work.bounds[barrier] = wanted[barrier] + share * (work.needs[barrier] - wanted[barrier])
+        solved = solve(work, 0, 0, v) == SOLVED
+    return solved
+
+
+@inlined
+def _rows_bind(work: Workspace) -> bool:
+    binding = work.exhaust != 0
+    for barrier in range(size.barriers):
+        binding |= work.bounds[barrier] > 0.0
+    return binding
+
+
+@inlined
+def _escape_and_rows(work: Workspace, x: Pointer, last_escape: int) -> bool:
+    """Stay with the last escape while it is good and lets the nominal input be. False if NaN."""
+    work.chosen = NO_ESCAPE
+    copy(size.barriers, work.h, work.h_p)
+    first = choice_at(work, 0) if work.exhaust else last_escape
+    if first != NO_ESCAPE:
+        consider(work, x, first)
+    good = work.kept_verdict == SETTLED or work.exhaust != 0
+    good = good and build_rows(work, x)
+    if good and not _rows_bind(work):
+        return True
+    if not consider_others(work, x) and good and not work.exhaust:
+        return True
+    return build_rows(work, x) and not (work.outlook == FAILED and all_safe(work.h_p))
+
+
+@inlined
+def propose(
+    work: Workspace,
+    x: Pointer,
+    last_escape: int,
+    promised: int,
+    solver: int,
+    context: int,
+    u: Pointer,
+) -> tuple[bool, int]:
+    """Write the QP's answer and, with the guarded method, have the checker keep an input.
+
+    Returns whether that input has its cushion, and `PASSED` or what the search found wrong.
+    """
+    v = stack(size.inputs)
+    copy(size.inputs, work.anchor, u)
+    finite = _escape_and_rows(work, x, last_escape) if size.joint else build_rows(work, x)
+    if not finite and not work.exhaust:
+        return False, BAD_INPUT
+    solved = True
+    if _rows_bind(work):
+        solved = _solve_or_concede(work, solver, context, v)
+        to_input(work, x, v, u)
+        clip(work, u)
+    passed, fault = True, PASSED
+    if work.method == GUARDED:
+        work.outlook = max(work.outlook, promised)
+        passed, fault = guard(work, x, u)
+    return passed, fault if solved else CONFLICT

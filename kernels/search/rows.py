@@ -1,0 +1,81 @@
+"""The QP's constraint rows, one per barrier.
+
+Each method is a condition ``value(u) >= 0``. It is evaluated for several inputs at once, one to a
+lane (see `secants`), and the row is the plane through those values.
+"""
+
+import math
+
+from ..certify.stop import predict
+from ..certify.stop_rule import find_direct
+from ..codes import GUARDED, PAPER
+from ..escapes.backup import backup_input
+from ..layout import Pointer, Workspace
+from ..model import (
+    DIFFERENCE_SHARE,
+    class_k,
+    derivative,
+    derivative_lanes,
+    slope,
+    slope_lanes,
+)
+from ..numerics.lanes import spread
+from ..numerics.vectors import all_finite
+from ..primitives import called, inlined, size, stack
+from .guarded_row import guarded_row, look_ahead
+from .secants import sample_inputs, store_row
+from .sensitivity import escape_rates, stop_rates
+
+
+@inlined
+def _backup_rate(work: Workspace, barrier: int, x: Pointer, rate: Pointer) -> None:
+    backup_input(work, barrier, x, work.backups + barrier * size.inputs)
+    derivative(work, x, work.backups + barrier * size.inputs, rate)
+
+
+@inlined
+def _printed_row(work: Workspace, barrier: int, x: Pointer, hdot: Pointer) -> bool:
+    """Eq. 5 for the basic method, and Eq. 19 for the paper's."""
+    rate = stack(size.states)
+    h_p, stopped, offset = work.h[barrier], True, 0.0
+    if work.method == PAPER:
+        _backup_rate(work, barrier, x, rate)
+        h_p, _stop_time, stopped = predict(work, barrier, True, x)
+        offset = -slope(work, barrier, 1, x, rate, DIFFERENCE_SHARE)
+    work.h_p[barrier], work.unfinished[barrier] = h_p, not stopped
+    offset += work.gamma * class_k(h_p - work.margin[barrier])
+    for lane in range(size.lanes):
+        hdot[lane] += offset
+    return not math.isnan(store_row(work, barrier, hdot))
+
+
+@called
+def build_rows(work: Workspace, x: Pointer) -> bool:
+    """Store the rows, and in the paper's case h_P. False if the model is not finite."""
+    now, later = stack(2 * size.states * size.lanes), stack(4 * size.states * size.lanes)
+    u, backup_rate = stack(size.inputs * size.lanes), stack(size.states)
+    h, hdot = stack(size.lanes), stack(size.lanes)
+    rates, direct = stack(size.barriers * size.lanes), stack(size.barriers)
+    count = size.states * size.lanes
+    sample_inputs(work, x, u)
+    spread(size.states, x, now)
+    derivative_lanes(work, now, u, now + count)
+    finite = all_finite(count, now + count)
+    if work.method == GUARDED:
+        look_ahead(work, u, now, later)
+        if size.joint:
+            derivative(work, x, work.backups, backup_rate)
+            escape_rates(work, now, backup_rate, rates)
+        else:
+            find_direct(work, x, direct)
+    for barrier in range(size.barriers):
+        slope_lanes(work, barrier, now, now + count, h, hdot)
+        own_rates = rates + barrier * size.lanes
+        if not size.joint and work.method != GUARDED:
+            finite &= _printed_row(work, barrier, x, hdot)
+            continue
+        if not size.joint:
+            _backup_rate(work, barrier, x, backup_rate)
+            stop_rates(work, barrier, direct[barrier] != 0.0, now, backup_rate, own_rates)
+        finite &= guarded_row(work, barrier, x, later + 2 * count, h, hdot, own_rates)
+    return finite and all_finite(size.barriers, work.h_p)

@@ -1,0 +1,96 @@
+"""How h_P changes with the start, by flights that are nudged apart in the lanes."""
+
+import math
+
+from ..certify.stop import predict_lanes
+from ..escapes.held import held_input
+from ..escapes.integrate import HELD, fly_segment, interpolate
+from ..layout import Pointer, Workspace
+from ..model import barrier_lanes, derivative_lanes, difference_span
+from ..numerics.lanes import take_lane
+from ..numerics.vectors import copy
+from ..primitives import called, inlined, size, stack
+
+NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart
+
+
+@inlined
+def _held_inputs(work: Workspace, used: int, span: float, x: Pointer, u: Pointer) -> None:
+    state, found = stack(size.states), stack(size.inputs)
+    for lane in range(size.lanes):
+        if lane < used:
+            take_lane(size.states, size.lanes, x + lane, state)
+            held_input(work, work.chosen, span, state, found)
+        for j in range(size.inputs):
+            u[j * size.lanes + lane] = found[j]
+
+
+@called
+def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None:
+    """Fly the chosen escape in the first lanes, and write each barrier's lanes at its stop time."""
+    segment, state = stack(4 * size.states * size.lanes), stack(size.states * size.lanes)
+    u = stack(size.inputs * size.lanes)
+    count, held = size.states * size.lanes, work.step_ticks * work.dt
+    span, latest = held / work.hold_steps, 0.0
+    for barrier in range(size.barriers):
+        barrier_lanes(barrier, x, work.params, h + barrier * size.lanes)
+        latest = max(latest, work.stop_time[barrier])
+    most = (work.escape_steps + 1) * work.hold_steps
+    copy(count, x, segment + 2 * count)
+    for step in range(most if work.exhaust else min(math.ceil(latest / span), most)):
+        if step % work.hold_steps == 0:
+            _held_inputs(work, used, held, segment + 2 * count, u)
+            derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
+        copy(2 * count, segment + 2 * count, segment)
+        fly_segment(work, HELD, size.lanes, span, u, segment)
+        for barrier in range(size.barriers):
+            share = work.stop_time[barrier] / span - step
+            if 0.0 < share < 1.5:  # the next step, if there is one, does it again
+                interpolate(size.lanes, 1, segment, span, share, state)
+                barrier_lanes(barrier, state, work.params, h + barrier * size.lanes)
+
+
+@inlined
+def _nudge(work: Workspace, now: Pointer, backup_rate: Pointer, nudged: Pointer) -> float:
+    """Move each lane but the first along its rate less the backup's, and return for how long.
+
+    h_P is constant along the backup, so its rate is its derivative along ``xdot(u) - xdot(u0)``.
+    """
+    lanes, count = size.lanes, size.states * size.lanes
+    seconds = difference_span(work, NUDGE_SHARE)
+    for i in range(size.states):
+        for lane in range(lanes):
+            away = now[count + i * lanes + lane] - backup_rate[i] if lane > 0 else 0.0
+            nudged[i * lanes + lane] = now[i * lanes + lane] + seconds * away
+    return seconds
+
+
+@inlined
+def _to_rates(seconds: float, h: Pointer) -> None:
+    for lane in range(size.lanes - 1, -1, -1):
+        h[lane] = (h[lane] - h[0]) * (1.0 / seconds)
+
+
+@inlined
+def escape_rates(work: Workspace, now: Pointer, backup_rate: Pointer, rates: Pointer) -> None:
+    """Write every barrier's rate of h_P under each lane's input, along the chosen escape."""
+    nudged = stack(size.states * size.lanes)
+    seconds = _nudge(work, now, backup_rate, nudged)
+    heights_at_stops(work, size.inputs + 2, nudged, rates)
+    for barrier in range(size.barriers):
+        _to_rates(seconds, rates + barrier * size.lanes)
+
+
+@inlined
+def stop_rates(
+    work: Workspace, barrier: int, direct: bool, now: Pointer, backup_rate: Pointer, rates: Pointer
+) -> None:
+    """Store a barrier's stop under its own backup, and write the rate of h_P likewise."""
+    nudged = stack(size.states * size.lanes)
+    seconds = _nudge(work, now, backup_rate, nudged)
+    h_p, stop_time, stopped = predict_lanes(work, barrier, direct, nudged)
+    work.h_p[barrier], work.stop_time[barrier] = h_p, stop_time
+    work.unfinished[barrier] = not stopped
+    if stop_time > 0.0:
+        barrier_lanes(barrier, nudged, work.params, rates)
+        _to_rates(seconds, rates)

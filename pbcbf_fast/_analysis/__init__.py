@@ -1,0 +1,1 @@
+"""Finding out about a model what users would otherwise have to declare."""

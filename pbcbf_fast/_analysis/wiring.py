@@ -1,0 +1,109 @@
+"""How a model's states, inputs and barriers are wired together. It holds at every state."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pbcbf_fast._compiler.model import Model
+from pbcbf_fast._compiler.reads import reads
+from pbcbf_fast._compiler.roughness import is_rough
+from pbcbf_fast._support import Array
+
+Mask = NDArray[np.bool_]
+
+DEEP = 4  # from this relative degree on, the stop rule also looks at h's third derivative
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """In each matrix, a row can depend on the columns that are marked."""
+
+    rates_on_states: Mask
+    rates_on_inputs: Mask
+    barriers_on_states: Mask
+    laws_on_states: list[Mask | None]  # for the laws that the user wrote
+    periods: Array  # of each state that enters only as an angle, and otherwise 0
+
+    @classmethod
+    def of(cls, model: Model) -> "Wiring":
+        n, joint = model.sizes.states, model.sizes.joint
+        laws = [role if joint else None for role in model.laws]
+        roles = {role.digest: role for role in (model.dynamics, *model.barriers, *laws) if role}
+        found = {digest: reads(role) for digest, role in roles.items()}
+        dynamics = found[model.dynamics.digest].depends
+        return cls(
+            dynamics[:, :n],
+            dynamics[:, n:],
+            np.vstack([found[role.digest].depends for role in model.barriers]),
+            [found[role.digest].depends if role else None for role in laws],
+            np.array([_period([each.frequencies[i] for each in found.values()]) for i in range(n)]),
+        )
+
+    @property
+    def read(self) -> Mask:
+        """The states that some barrier reads."""
+        return np.asarray(self.barriers_on_states.any(axis=0))
+
+    def watched(self, law: Mask | None = None) -> Mask:
+        """Those, and all that can move them, directly or through a law."""
+        moves = self.rates_on_states
+        return _upstream(self.read, moves if law is None else moves | (self.rates_on_inputs @ law))
+
+    @property
+    def degrees(self) -> Array:
+        """How many integrations each input is from each state, at the least."""
+        degrees = np.where(self.rates_on_inputs, 1.0, np.inf)
+        for degree in range(2, len(degrees) + 1):
+            degrees[(self.rates_on_states @ (degrees < degree)) & (degrees > degree)] = degree
+        return degrees
+
+    @property
+    def braked(self) -> Mask:
+        """The states that are read, but for any that only serves to move another, as a speed does."""
+        degree = self.degrees.min(axis=1)
+        serves = np.zeros_like(self.read)
+        for i in np.flatnonzero(self.read & np.isfinite(degree)):
+            serves |= _upstream(self.rates_on_states[i], self.rates_on_states) & (
+                degree < degree[i]
+            )
+        return self.read & ~serves
+
+    def settings(self, model: Model, movable: Mask) -> dict[str, Any]:
+        """The workspace's fields. An input is ``movable`` unless its limits fix it."""
+        degrees = self.degrees
+        to_h = np.array(
+            [degrees[row].min(axis=0, initial=np.inf) for row in self.barriers_on_states]
+        )
+        relevant = np.isfinite(to_h) & movable
+        fields = {
+            "read": self.read,
+            "braked": self.braked,
+            "relevant": relevant,
+            "deep": (relevant & (to_h >= DEEP)).any(axis=1),
+            "rough": [is_rough(role.function) for role in model.barriers],
+        }
+        if model.sizes.joint:
+            fields |= {
+                "period": self.periods,
+                "watched": list(map(self.watched, self.laws_on_states)),
+            }
+        return fields
+
+
+def _upstream(states: Mask, moves: Mask) -> Mask:
+    while ((more := states | (states @ moves)) != states).any():
+        states = more
+    return states
+
+
+def _period(uses: list[list[float] | None]) -> float:
+    frequencies = [frequency for use in uses for frequency in use or () if frequency > 0.0]
+    if None in uses or not frequencies:
+        return 0.0
+    harmonics = np.array(frequencies) / min(frequencies)
+    return (
+        math.tau / min(frequencies) if np.allclose(harmonics, harmonics.round(), 1e-12, 0) else 0.0
+    )

@@ -1,0 +1,77 @@
+"""Trying candidates from sample states, and keeping the few that do best."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbcbf_fast._analysis.wiring import Mask
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._escapes.candidates import Candidate, install, offer
+from pbcbf_fast._support import Array
+from pbcbf_fast.kernels import codes
+
+WORTH_A_PLACE = 0.08  # each escape costs time in a tick, so it must add this share of merit
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """How a candidate did, with an entry for each sample."""
+
+    candidate: Candidate
+    endings: Array
+    safe: Mask
+    path: Array  # how far the states that the barriers read travelled
+    effort: Array  # the share of the horizon that was flown
+
+    @property
+    def settles(self) -> Mask:
+        return np.asarray(self.endings == codes.SETTLED)
+
+
+def try_out(program: Program, candidates: Sequence[Candidate], states: Array) -> list[Result]:
+    results, braked = [], program["braked"] != 0.0
+    most = program["escape_steps"][0] * program["hold_steps"][0]
+    for candidate in candidates:
+        offer(program, [install(program, candidate, 0)])
+        flights = [program.forecast(x, gradient=False) for x in states]
+        results.append(
+            Result(
+                candidate,
+                np.array([flight.ending for flight in flights]),
+                np.array([(flight.h_p >= 0.0).all() for flight in flights], dtype=bool),
+                np.array([flight.path[braked].sum() for flight in flights]),
+                np.array([min(flight.steps / most, 1.0) for flight in flights]),
+            )
+        )
+    return results
+
+
+def merits(results: Sequence[Result]) -> Array:
+    """A row for each. To settle counts most, then to keep the barriers, then a short stop."""
+    worth = np.array(
+        [np.select([r.settles, r.endings == codes.ASSUMED], [1.0, 0.05]) for r in results]
+    )
+    worth *= [np.where(r.safe, 1.0, 0.2) * (1.0 - 0.3 * r.effort) for r in results]
+    paths = np.where(worth > 0.0, [r.path + 1e-12 for r in results], np.inf)
+    with np.errstate(all="ignore"):
+        return np.asarray(worth * (0.4 + 0.6 * np.nan_to_num(paths.min(axis=0) / paths)))
+
+
+def best_of(results: Sequence[Result]) -> Result:
+    return results[int(merits(results).sum(axis=1).argmax())]
+
+
+def best_few(results: Sequence[Result], most: int) -> list[Result]:
+    """Take in turn whichever adds most to those taken, while that is worth its time."""
+    table, taken = merits(results), []
+    # A brake needs no operating point, so it carries over best to places that were not sampled.
+    table *= [[1.25 if r.candidate.kind == codes.BRAKE_LAW else 1.0] for r in results]
+    reached = np.zeros(table.shape[1])
+    while len(taken) < most:
+        gains = np.maximum(table - reached, 0.0).sum(axis=1)
+        if not gains.max() > WORTH_A_PLACE * reached.sum():
+            break
+        taken.append(results[gains.argmax()])
+        reached = np.maximum(reached, table[gains.argmax()])
+    return taken

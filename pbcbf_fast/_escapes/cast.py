@@ -1,0 +1,90 @@
+"""Which escapes a filter has: those that were listed, the barriers' backups, or derived ones."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pbcbf_fast._analysis.probing import why_not_derived
+from pbcbf_fast._analysis.times import Times
+from pbcbf_fast._analysis.wiring import Wiring
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._escapes.audition import Result
+from pbcbf_fast._escapes.candidates import Candidate, install, offer
+from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, hopeful
+from pbcbf_fast._system import Escape
+from pbcbf_fast.kernels import codes
+
+MOST_BACKUPS = 4  # with more different ones, only that of the barrier most at risk is tried
+
+
+class Cast(NamedTuple):
+    names: tuple[str, ...]  # of the laws, by number
+    lines: tuple[str, ...]  # on each that is in use
+    settles: bool
+    derived: bool
+
+
+def _written_backups(program: Program, barrier_names: Sequence[str]) -> list[Candidate]:
+    """Each different one, under the number of the first barrier that has it."""
+    digests = [role and role.digest for role in program.model.backups]
+    firsts = [k for k, digest in enumerate(digests) if digest and digests.index(digest) == k]
+    if len(digests) > 1 and len(set(digests)) == len(firsts) == 1:
+        return [Candidate("backup", "written by you, and shared by every barrier", law=0)]
+    return [Candidate(f"{barrier_names[k]} backup", "written by you", law=k) for k in firsts]
+
+
+def cast_escapes(
+    program: Program,
+    wiring: Wiring,
+    times: Times,
+    barrier_names: Sequence[str],
+    listed: Sequence[tuple[str, Escape]],
+    free_horizon: bool,
+    free_step: bool,
+) -> Cast:
+    """Write the escapes into the workspace, with the horizon and step if those are free."""
+    count = program.sizes.barriers
+    written = np.array([role is not None for role in program.model.backups])
+    backups = _written_backups(program, barrier_names)
+    shared = written.all() and len(backups) == 1
+    if len(backups) > MOST_BACKUPS:
+        backups = []
+    hints = (hint_of(program, escape) for _, escape in listed)
+    stage = Stage(program, wiring, times, next(filter(None, hints), None))
+
+    def cast(times: Times) -> list[Result]:
+        asked = [stage.asked_for(e, name, count + k, times) for k, (name, e) in enumerate(listed)]
+        own = stage.try_out(backups)
+        if listed or not shared:
+            return (asked or stage.derived(times)) + own
+        # The backup of a lone barrier with a corner may have been written to end one fall, no more.
+        unending = (own[0].endings == codes.OPEN).sum() > SOME * own[0].endings.size
+        needs_help = count == 1 and program["rough"][0] and unending
+        return own + (stage.derived(times, turns=False) if needs_help else [])
+
+    results = stage.choose(cast, free_horizon, free_step).results
+    names = [f"{name} backup" for name in barrier_names] + [""] * program.sizes.escapes
+    laws, lines, places = [], [], iter(range(program.sizes.escapes))
+    for place in range(0 if listed else program.sizes.escapes):
+        install(program, Candidate("", ""), place)  # wipe what was only tried
+    for result in results:
+        candidate = result.candidate
+        laws.append(install(program, candidate, next(places) if candidate.law is None else 0))
+        twins = sum(name.partition(" #")[0] == candidate.name for name in names[count:])
+        names[laws[-1]] = f"{candidate.name} #{twins + 1}" if twins else candidate.name
+        tally = f"{result.settles.sum()} of {result.settles.size}"
+        lines.append(
+            f"{names[laws[-1]]}: {candidate.summary}. It settled from {tally} sample states."
+        )
+
+    derived = not (listed or shared)
+    derivable = ~written & derived & np.array([not why for why in why_not_derived(program)])
+    program["usable"] = derivable | (written & (not backups))
+    if program["usable"].any():
+        laws.append(codes.MOST_URGENT)
+        lines.append("the backup of whichever barrier is most at risk.")
+    offer(program, laws)
+    # A test of the user's own may hold only in places that were not sampled.
+    settles = any(program.model.settled) or any(r.settles.any() for r in hopeful(results))
+    return Cast(tuple(names), tuple(lines), settles, derived)

@@ -1,0 +1,142 @@
+"""Choosing a filter's escapes, and a horizon and a step in which they can end."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
+from pbcbf_fast._analysis.wiring import Wiring
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._escapes import steady
+from pbcbf_fast._escapes.audition import Result, best_few, best_of, try_out
+from pbcbf_fast._escapes.candidates import Candidate, brakes, constant_turns
+from pbcbf_fast._escapes.samples import accurate_step, sample_states
+from pbcbf_fast._escapes.trim import Trim, safe_state
+from pbcbf_fast._system import Escape
+from pbcbf_fast.errors import ModelError
+from pbcbf_fast.kernels import codes
+
+MOST_STOPS, MOST_TURNS = 2, 4
+LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
+MOST_STEPS = 4000  # in a horizon that nobody asked for
+MOST, SOME = 0.8, 0.25  # shares of the samples
+
+
+def _share(results: Sequence[Result], safely: bool = False) -> float:
+    """Of the samples, from which one of them settles."""
+    settled = np.any([r.settles & (r.safe | (not safely)) for r in results], axis=0)
+    return float(np.mean(settled)) if settled.size else 0.0
+
+
+class Choice(NamedTuple):
+    times: Times
+    results: list[Result]
+
+
+class Stage:
+    """A program, with sample states to try escapes from."""
+
+    def __init__(self, program: Program, wiring: Wiring, times: Times, hint: Trim | None) -> None:
+        self._program, self._wiring, self._times = program, wiring, times
+        self._rest = steady.equilibrium(program, wiring, hint)
+        self._start = self._rest or safe_state(program)
+        self._states = np.empty((0, program.sizes.states))
+        if self._start:
+            self._states = sample_states(program, self._start, times)
+
+    def try_out(self, candidates: Sequence[Candidate]) -> list[Result]:
+        return try_out(self._program, candidates, self._states)
+
+    def asked_for(self, escape: Escape, name: str, law: int, times: Times) -> Result:
+        """The best form of an escape that the user listed."""
+        if callable(escape.law):
+            tested = ", with its own test of having settled" if escape.settled else ""
+            forms = [Candidate(name, f"written by you{tested}")]
+        elif escape.law == "brake":
+            forms = brakes()
+        else:
+            hint = hint_of(self._program, escape)
+            rest = steady.equilibrium(self._program, self._wiring, hint) if hint else self._rest
+            forms = steady.hovers(self._program, self._wiring, rest, times) if rest else []
+        if not forms:
+            raise ModelError(
+                f"escape {name!r} found no equilibrium that is inside the barriers and the input "
+                "limits, and that the inputs can hold. Say where one is, as Escape.hover(x, u), "
+                "or write the law"
+            )
+        return best_of(self.try_out([dataclasses.replace(f, name=name, law=law) for f in forms]))
+
+    def derived(self, times: Times, turns: bool = True) -> list[Result]:
+        """Ways to stop if the plant has any that keep the barriers, and otherwise turns."""
+        program, wiring, stops = self._program, self._wiring, brakes()
+        found = self.try_out(stops[:1])
+        if self._rest and (_share(found) < 1.0 or _share(found, safely=True) < MOST):
+            found += self.try_out(stops[1:] + steady.hovers(program, wiring, self._rest, times))
+        chosen = best_few(found, MOST_STOPS) or found[:1]
+        if _share(chosen, safely=True) >= SOME or not (turns and self._start):
+            return chosen
+        orbits = [r for r in self.try_out(constant_turns(program)) if _share([r]) >= MOST]
+        if not orbits:
+            tried = self.try_out(steady.trimmed_turns(program, wiring, self._start, times))
+            names = dict.fromkeys(r.candidate.name for r in tried if _share([r]) >= SOME)
+            orbits = [best_of([r for r in tried if r.candidate.name == name]) for name in names]
+        useful = [r for r in chosen if _share([r], safely=True) > 0.0 or not orbits]
+        return useful + sorted(orbits, key=lambda r: np.median(r.path))[:MOST_TURNS]
+
+    def _schedules(self, free_horizon: bool, free_step: bool) -> Iterator[Times]:
+        """The usual times first. Then a finer step, for a quick law; then longer, for a slow one."""
+        usual = self._times
+
+        def timed(horizon: float, longest: float) -> Times:
+            step = usual.step
+            if free_step and self._start:
+                longest = min(longest, usual.longest_step)
+                step = accurate_step(self._program, self._states, usual.step, longest)
+            return usual._replace(horizon=horizon, step=step)
+
+        first = timed(usual.horizon, usual.step)
+        yield first
+        if free_step and first.step_ticks > 1:
+            yield timed(usual.horizon, max(first.step / 4.0, usual.dt))
+        for factor in LONGER if free_horizon else ():
+            horizon = factor * usual.horizon
+            times = timed(horizon, max(usual.step, horizon / DEFAULT_STEPS))
+            if horizon <= MOST_STEPS * times.step:
+                yield times
+
+    def choose(
+        self, cast: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
+    ) -> Choice:
+        """Find the first times with which the escapes that ``cast`` gives settle about as well as any."""
+        best: Choice | None = None
+        for times in self._schedules(free_horizon, free_step):
+            self._program.update(times.settings())
+            choice = Choice(times, cast(times))
+            if best is None or _settling(choice) > _settling(best) + 0.1:
+                best = choice
+            elif _settling(best) >= 0.5 and times.horizon > best.times.horizon:
+                break  # the rest of the samples are past saving
+            if _settling(best) >= MOST or not self._start:
+                break
+        assert best is not None
+        self._program.update(best.times.settings())
+        return best
+
+
+def hopeful(results: Sequence[Result]) -> list[Result]:
+    """Leave out a brake that only ever comes to rest by breaking a barrier, such as a least speed."""
+    return [r for r in results if r.candidate.kind != codes.BRAKE_LAW or (r.settles & r.safe).any()]
+
+
+def _settling(choice: Choice) -> float:
+    return _share(hopeful(choice.results))
+
+
+def hint_of(program: Program, escape: Escape) -> Trim | None:
+    """Where the user said to look for a hover."""
+    if escape._x is None and escape._u is None:
+        return None
+    x = np.zeros(program.sizes.states) if escape._x is None else np.array(escape._x)
+    return Trim(x, program["neutral"].copy() if escape._u is None else np.array(escape._u))

@@ -1,0 +1,75 @@
+"""States to try escapes from, and the step that integrates the plant accurately there."""
+
+import numpy as np
+
+from pbcbf_fast._analysis.probing import scatter
+from pbcbf_fast._analysis.times import Times
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._escapes.trim import Trim
+from pbcbf_fast._support import Array
+
+SAMPLES = 32
+ACCURACY = 1e-6  # RK4's error in a step, as a share of how far the state moves
+FINEST = 1 / 16  # of the usual step
+
+
+def _inputs(program: Program, centre: Array, seed: int) -> Array:
+    """Half of them are at the limits."""
+    shares = scatter(SAMPLES, program.sizes.inputs, seed)
+    shares[::2] = np.sign(shares[::2])
+    inputs = centre + shares * program["scale"] * np.resize([1.0, 0.5], SAMPLES)[:, None]
+    for u in inputs:
+        program.call("limit", u)
+    return inputs
+
+
+def _advance(
+    program: Program, seconds: float, steps: int, x: Array, u: Array
+) -> tuple[Array, bool]:
+    """Returns the state then, and whether every barrier was kept."""
+    tick, moved, lowest = program["dt"][0], x.copy(), np.full(program.sizes.barriers, np.inf)
+    program["dt"] = seconds
+    program.call("advance", steps, moved, u, lowest)
+    program["dt"] = tick
+    return moved, bool((lowest >= 0.0).all() and np.isfinite(moved).all())
+
+
+def sample_states(program: Program, start: Trim, times: Times) -> Array:
+    """Where careless inputs take the plant from ``start``. That suits any units and any place."""
+    states = []
+    pushes = zip(_inputs(program, start.u, 3), _inputs(program, start.u, 4), strict=True)
+    for seconds, inputs in zip(
+        times.horizon * np.geomspace(0.01, 0.3, SAMPLES), pushes, strict=True
+    ):
+        x = start.x
+        for u in inputs:
+            # Stop well short of a barrier, or no escape would have a chance.
+            for length in seconds * 0.7 ** np.arange(20):
+                steps = min(int(length / times.step) + 1, 1000)
+                if _advance(program, 2.0 * length, 2 * steps, x, u)[1]:
+                    x = _advance(program, length, steps, x, u)[0]
+                    break
+        states.append(x)
+    return np.array(states)
+
+
+def accurate_step(program: Program, states: Array, usual: float, longest: float) -> float:
+    """The longest step, up to ``longest``, whose result two half steps agree with."""
+    inputs, step = _inputs(program, program["neutral"], 5), longest
+    while step > FINEST * usual:
+        whole, halved = (
+            np.array(
+                [
+                    _advance(program, step, parts, *pair)[0]
+                    for pair in zip(states, inputs, strict=True)
+                ]
+            )
+            for parts in (1, 2)
+        )
+        with np.errstate(all="ignore"):
+            moves = np.abs(halved - states).max(axis=0) + 1e-9 * np.abs(states).max(axis=0)
+            errors = np.nan_to_num(np.abs(whole - halved) / moves).max(axis=1)
+        if np.quantile(errors, 0.75) <= ACCURACY:  # a few may be far wilder than any real flight
+            break
+        step /= 2.0
+    return step

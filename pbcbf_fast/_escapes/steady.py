@@ -1,0 +1,128 @@
+"""LQR laws that hold a steady motion: a hover, or a turn that needs feedback."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.linalg import expm, solve_discrete_are
+
+from pbcbf_fast._analysis.times import Times
+from pbcbf_fast._analysis.wiring import Mask, Wiring
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._escapes.candidates import Candidate
+from pbcbf_fast._escapes.trim import Trim, correction, find_trim, guesses, jacobian
+from pbcbf_fast._support import Array
+from pbcbf_fast.kernels import codes
+
+# No one choice of weights suits every plant, so a spread of them is tried. Each state is weighed by
+# how far the inputs can move it in some time, which needs no knowledge of its units.
+TIME_SHARES = (0.4, 0.2, 0.1, 0.05, 0.02, 0.008)  # of the horizon
+INPUT_PRICES = (1.0, 1e-2, 1e-4)
+DISCOUNT = 1.0 - 1e-7  # so that a quantity which is conserved does not leave LQR with no solution
+TURN_RATES = 2.0 ** np.arange(1.0, -7.5, -0.5)  # rad/s
+
+
+def steered(wiring: Wiring) -> Mask:
+    """The states that matter to the barriers, and that the inputs can move."""
+    return wiring.watched() & np.isfinite(wiring.degrees.min(axis=1))
+
+
+def equilibrium(program: Program, wiring: Wiring, hint: Trim | None = None) -> Trim | None:
+    """A place to hover, inside every barrier."""
+    held, every = steered(wiring), np.ones(program.sizes.barriers, bool)
+    starts = [(hint, True), (hint, False)] if hint else [(g, False) for g in guesses(program)]
+    found = (find_trim(program, g, held, np.zeros(held.size), every, stay) for g, stay in starts)
+    return next(filter(None, found), None)
+
+
+def _sampled(a: Array, b: Array, seconds: float) -> tuple[Array, Array]:
+    n, m = b.shape
+    whole = expm(np.block([[a, b], [np.zeros((m, n + m))]]) * seconds)
+    return whole[:n, :n], whole[:n, n:]
+
+
+def _reach(a: Array, b: Array, seconds: float, parts: int = 16) -> Array:
+    """About how far inputs of unit size can move each state in that time."""
+    step, response = _sampled(a, b, seconds / parts)
+    total = np.zeros(len(a))
+    for _ in range(parts):
+        total += np.abs(response).sum(axis=1)
+        response = step @ response
+    return total
+
+
+def _gains(program: Program, trim: Trim, held: Mask, times: Times) -> Iterator[Array]:
+    n, m = program.sizes.states, program.sizes.inputs
+    slopes = jacobian(program, trim)
+    if not np.isfinite(slopes).all():
+        return
+    # The plant may stop anywhere along a state that no rate depends on.
+    kept = held & (np.abs(slopes[held, :n]) > 1e-7 * np.abs(slopes[held, :n]).max(initial=0.0)).any(
+        axis=0
+    )
+    if not kept.any():
+        yield np.zeros((m, n))
+        return
+    room = np.where(program["lower"] < program["upper"], 0.5 * program["scale"], 0.0)
+    a, b = slopes[kept][:, :n][:, kept], slopes[kept, n:] * room
+    for share in TIME_SHARES:
+        reach = _reach(a, b, share * times.horizon)
+        moved = reach > 1e-12 * reach.max()
+        units = np.where(moved, reach, 1.0)
+        scaled = a * units / units[:, None], b / units[:, None]
+        for price in INPUT_PRICES:
+            with suppress(ValueError):  # LinAlgError is one: these weights have no solution
+                step, push = _sampled(*scaled, times.step_ticks * times.dt)
+                cost = solve_discrete_are(
+                    DISCOUNT * step, push, np.diag(1.0 * moved), price * np.eye(m)
+                )
+                gain = np.zeros((m, n))
+                gain[:, kept] = np.linalg.solve(
+                    price * np.eye(m) + push.T @ cost @ push, push.T @ cost @ step
+                )
+                gain[:, kept] *= room[:, None] / units
+                yield gain
+
+
+def _laws(
+    program: Program, trim: Trim, held: Mask, times: Times, name: str, summary: str
+) -> list[Candidate]:
+    """``held`` marks the rates that a tick brings back to zero when the parameters change."""
+    per_rate = np.split(correction(program, trim, held), [program.sizes.states])
+    fields: dict[str, Array | float] = {"design_state": trim.x, "design_input": trim.u}
+    fields |= {"state_per_rate": per_rate[0], "input_per_rate": per_rate[1]}
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        gains = list(_gains(program, trim, held, times))
+    return [Candidate(name, summary, codes.STEADY_LAW, fields=fields | {"gain": g}) for g in gains]
+
+
+def _numbers(values: Array) -> str:
+    return "[" + ", ".join(f"{round(value, 6) + 0.0:.4g}" for value in values) + "]"
+
+
+def hovers(program: Program, wiring: Wiring, trim: Trim, times: Times) -> list[Candidate]:
+    """Saturated LQR laws about an equilibrium."""
+    summary = f"derived: LQR about x = {_numbers(trim.x)}, u = {_numbers(trim.u)}"
+    return _laws(program, trim, steered(wiring), times, "hover", summary)
+
+
+def trimmed_turns(program: Program, wiring: Wiring, start: Trim, times: Times) -> list[Candidate]:
+    """Laws that hold a heading's rate steady, where no constant input does: a bank rate, say."""
+    turns, moves = [], wiring.rates_on_states
+    for heading in np.flatnonzero(steered(wiring) & (wiring.periods > 0.0)):
+        circling = moves[:, heading]
+        if moves[:, circling].any() or not circling.any():
+            continue  # its turning must carry round only positions, which no rate depends on
+        held, is_heading = steered(wiring) & ~circling, np.arange(circling.size) == heading
+        heeded = ~wiring.barriers_on_states[:, circling | is_heading].any(axis=1)
+        for sign, side in ((1.0, "+"), (-1.0, "-")):
+            rates = sign * TURN_RATES * wiring.periods[heading] / math.tau
+            trims = ((r, find_trim(program, start, held, r * is_heading, heeded)) for r in rates)
+            for rate, trim in itertools.islice(((r, t) for r, t in trims if t), 2):
+                summary = f"derived: LQR that holds the rate of x[{heading}] at {rate:.3g}"
+                name, rest = f"turn x[{heading}]{side}", held & ~is_heading
+                turns += _laws(program, trim, rest, times, name, summary)[::2]
+    return turns

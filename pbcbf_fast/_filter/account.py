@@ -1,0 +1,75 @@
+"""What a filter relies on, and how that is put in words."""
+
+import textwrap
+from dataclasses import dataclass
+
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast.kernels import codes
+
+_ASSUMED = (
+    "The model, the measured state and the delay are right, and each output is held for one tick."
+)
+_PAPERS_CASE = (
+    "Ending: assumed. This is the paper's case, so a flight ends as soon as h has stopped falling "
+    "and is not bending down. A tick is safe unless h dips again after that. To have every flight "
+    "go on until it has settled, give escapes=[Escape.brake()], [Escape.hover()] or your own."
+)
+_SETTLES = (
+    "Ending: settled, which is safe for ever, when the flight comes to rest, dies away, closes an "
+    "orbit or passes its own test. Once a tick has settled, every later tick must. Failing that, a "
+    "flight ends assumed if no h is on its way down at the horizon."
+)
+_NEVER_SETTLES = (
+    "Ending: assumed. No escape settled from any sample state, so a flight goes to the horizon, and "
+    "ends if no h is on its way down there. A tick is safe unless an h dips again after that."
+)
+ADVICE = (
+    "Give escapes=[Escape(law, settled)], with a law that keeps every barrier and a function that "
+    "is >= 0 where it does so for ever; or say where the plant can hover, with Escape.hover(x, u)"
+)
+
+
+@dataclass(frozen=True)
+class Account:
+    """What was decided when a filter was built."""
+
+    names: tuple[str, ...]  # of the laws, by number
+    escapes: tuple[str, ...]  # a line on each that is in use
+    settles: bool = False  # some escape settled from some sample state
+    derived: bool = False  # the escapes were left to the filter
+
+
+def describe(program: Program, account: Account, barriers: list[str]) -> str:
+    """See `SafetyFilter.describe`."""
+    method, dt = codes.METHODS[int(program["method"][0])], program["dt"][0]
+    lines = [f"Method {method}, with a tick of {dt:g} s. Barriers: {', '.join(barriers)}."]
+    if method != "guarded":
+        return (
+            f"{lines[0]}\nThis method is for comparison. It has no escape, and guarantees nothing."
+        )
+    if program.sizes.joint:
+        step, steps = program["step_ticks"][0] * dt, program["escape_steps"][0]
+        lines += ["One escape must keep every barrier. The choices are:"]
+        ending = _SETTLES if account.settles else f"{_NEVER_SETTLES} {ADVICE}."
+        flight = (
+            f"A flight holds each input for {step:.4g} s, and lasts up to {steps * step:.4g} s."
+        )
+    else:
+        step, steps = program["prediction_step"][0], program["horizon_steps"][0]
+        lines += ["Each barrier is stopped by its own backup:"]
+        ending = _PAPERS_CASE
+        flight = f"A flight takes steps of {step:.4g} s, and lasts up to {steps * step:.4g} s."
+    lines += [f"  {line}" for line in account.escapes]
+    lines += [flight, ending, "Assumed:", f"  {_ASSUMED}"]
+    if rough := [name for name, flag in zip(barriers, program["rough"], strict=True) if flag]:
+        lines += [
+            f"  No obstacle in {', '.join(rough)} is passed in under "
+            f"{program['resolution'][0]:.3g} s, unless h falls toward it. See `resolution`."
+        ]
+    if any(program.model.settled):
+        lines += ["  Where an escape's own `settled` is >= 0, it keeps every barrier for ever."]
+    wrap = textwrap.TextWrapper(96, break_long_words=False, break_on_hyphens=False)
+    for index, line in enumerate(lines):
+        wrap.subsequent_indent = "    " if line.startswith(" ") else ""
+        lines[index] = wrap.fill(line)
+    return "\n".join(lines)

@@ -1,0 +1,131 @@
+"""Building a filter's program: deciding which case it is, and filling in its workspace."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pbcbf_fast._analysis import probing
+from pbcbf_fast._analysis.agreement import check_agreement
+from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
+from pbcbf_fast._analysis.wiring import Wiring
+from pbcbf_fast._compiler.model import Model
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._compiler.roughness import is_rough
+from pbcbf_fast._filter import options
+from pbcbf_fast._filter.account import Account
+from pbcbf_fast._filter.freeze import law_of, with_escapes
+from pbcbf_fast._system import Barrier, System
+from pbcbf_fast.errors import ModelError
+from pbcbf_fast.kernels import codes
+
+DERIVED_PLACES = 6  # room for the stops and the turns
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a filter is built from."""
+
+    system: System
+    barriers: tuple[Barrier, ...]
+    options: Mapping[str, Any]
+    model: Model  # as for the paper's case
+    fresh: bool = True  # the functions have just been frozen, so Python should agree with them
+
+    @property
+    def barrier_names(self) -> list[str]:
+        return options.barrier_names(self.barriers)
+
+
+def build(recipe: Recipe) -> tuple[Program, Account]:
+    """The paper's prediction where that is enough, and otherwise escapes that serve all barriers."""
+    if recipe.options["method"] != "guarded":
+        return _for_papers_case(recipe)
+    written = [role for role in recipe.model.backups if role]
+    feedback = any(role.function.reads_first_argument for role in written)
+    if not _is_papers_case(recipe) or (feedback and recipe.options["min_horizon"] > 0.0):
+        return _with_escapes(recipe)
+    program, account = _for_papers_case(recipe)
+    if feedback and _stops_slowly(program):
+        other, other_account = _with_escapes(recipe)
+        if other_account.settles:
+            return other, other_account
+    return program, account
+
+
+def _is_papers_case(recipe: Recipe) -> bool:
+    """One barrier or one opposing pair, with nothing in h that could hide a second dip."""
+    heights, system = recipe.model.barriers, recipe.system
+    if recipe.options["escapes"] or len(heights) > 2 or any(is_rough(h.function) for h in heights):
+        return False
+    return len(heights) == 1 or probing.oppose(heights, system.n_states, system.params)
+
+
+def _stops_slowly(program: Program) -> bool:
+    """Whether a backup only approaches rest, as damping does, and so never meets the stop rule."""
+    soon = 0.25 * program["horizon_steps"][0] * program["prediction_step"][0]
+    states = probing.probe_states(program.sizes.states)[:16]
+    return any((program.forecast(x, gradient=False).stop_time > soon).any() for x in states)
+
+
+def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:
+    system, given = recipe.system, recipe.options
+    program = Program(model, options.settings(system, recipe.barriers, given))
+    program["law"][: len(recipe.barriers)] = list(map(law_of, recipe.barriers))
+    program["opposing"] = -1.0
+    if recipe.fresh:
+        escapes = given["escapes"] if model.escapes else None
+        check_agreement(program, system, recipe.barriers, escapes or ())
+    times = options.check_times(given, probing.fastest_rate(program))
+    program.update(times.settings())
+    wiring = Wiring.of(model)
+    if given["method"] == "guarded":
+        program.update(wiring.settings(model, system.inputs.lower < system.inputs.upper))
+        program.update(
+            options.cost(system.inputs, given["weights"], probing.working_ranges(program))
+        )
+    probing.find_structure(program)
+    return program, wiring, times
+
+
+def _require_backups(recipe: Recipe, program: Program) -> None:
+    for name, reason in zip(recipe.barrier_names, probing.why_not_derived(program), strict=True):
+        if reason:
+            raise ModelError(
+                f"no backup law can be derived for barrier {name!r}: {reason}. "
+                "Give one, as Barrier(h, backup=function)"
+            )
+
+
+def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
+    program, _, _ = _prepare(recipe, recipe.model)
+    if recipe.options["method"] != "basic":
+        _require_backups(recipe, program)
+    if recipe.options["method"] == "guarded" and len(recipe.barriers) == 2:
+        program["opposing"] = [1, 0]
+    sources = {
+        codes.OWN_LAW: "written by you",
+        codes.AUTOMATIC_LAW: "derived: full travel on the inputs that reach h soonest",
+        codes.HDDOT_LAW: "derived: the input that maximises hddot",
+    }
+    names = tuple(f"{name} backup" for name in recipe.barrier_names)
+    lines = (
+        f"{name}: {sources[law_of(b)]}" for name, b in zip(names, recipe.barriers, strict=True)
+    )
+    return program, Account(names, tuple(lines))
+
+
+def _with_escapes(recipe: Recipe) -> tuple[Program, Account]:
+    from pbcbf_fast._escapes.cast import cast_escapes  # only this case needs SciPy
+
+    given = recipe.options
+    escapes = given["escapes"] or ()
+    model = with_escapes(recipe.model, escapes, len(escapes) or DERIVED_PLACES)
+    program, wiring, times = _prepare(recipe, model)
+    if given["horizon"] is None:  # a slow tick can afford the usual number of steps
+        times = times._replace(horizon=max(times.horizon, DEFAULT_STEPS * times.step))
+    named = [(options.escape_name(escape, k), escape) for k, escape in enumerate(escapes)]
+    free = given["horizon"] is None, given["prediction_step"] is None
+    cast = cast_escapes(program, wiring, times, recipe.barrier_names, named, *free)
+    if not (cast.settles or escapes):
+        _require_backups(recipe, program)
+    return program, Account(*cast)
