@@ -10,7 +10,7 @@ from ..numerics.vectors import all_finite, copy
 from ..primitives import called, inlined, size, stack
 from .hold import hold
 from .motion import close_window, measure_step, start_measuring
-from .orbit import closes_orbit
+from .orbit import closes_orbit, set_mark
 from .tolerances import WINDOWS
 
 
@@ -42,9 +42,7 @@ def fly_escape(
             break
         held_input(work, escape, span, x, u)
         if step in (0, horizon // 2):  # an orbit may take a while to enter
-            mark = first_mark if step == 0 else late_mark
-            copy(n, x, mark)
-            copy(size.inputs, u, mark + n)
+            set_mark(x, u, first_mark if step == 0 else late_mark)
         copy(n, x, before)
         copy(size.barriers, h, h_before)
         finite = hold(work, time, span, work.hold_steps, x, u, h) and all_finite(n, x)

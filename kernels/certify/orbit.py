@@ -1,6 +1,7 @@
 """Whether a flight has come back to where it was, and so will go round for ever.
 
-A *mark* is a state of the flight, followed by the input that was held from there.
+A *mark* is a state of the flight, followed by the input that was held from there. Only an orbit
+with that input all the way round counts: a law that switches would meet its next lap out of step.
 """
 
 import math
@@ -11,6 +12,12 @@ from ..model import derivative
 from ..numerics.vectors import add_scaled, copy
 from ..primitives import called, inlined, size, stack
 from .tolerances import CLOSED, OVERRUN, STILL
+
+
+@inlined
+def set_mark(x: Pointer, u: Pointer, mark: Pointer) -> None:
+    copy(size.states, x, mark)
+    copy(size.inputs, u, mark + size.states)
 
 
 @inlined
@@ -56,11 +63,13 @@ def _passes_through(
 def closes_orbit(
     work: Workspace, watched: Pointer, mark: Pointer, before: Pointer, x: Pointer, u: Pointer
 ) -> bool:
-    """Whether the step from ``before`` to ``x`` passed through the mark, with the mark's input."""
+    """Whether the step from ``before`` to ``x`` passed through the mark. A new input moves it."""
     chord = stack(size.states)
     same_input = True
     for j in range(size.inputs):
         same_input &= abs(u[j] - mark[size.states + j]) <= CLOSED * work.scale[j]
+    if not same_input:
+        set_mark(before, u, mark)
     add_scaled(size.states, x, -1.0, before, chord)
     share = _nearest(work, mark, before, chord) if same_input else 0.0
     if not (0.0 < share <= OVERRUN or work.exhaust):

@@ -4,11 +4,12 @@ from ..layout import Pointer, Workspace
 from ..model import derivative_lanes
 from ..numerics.lanes import add_scaled_rows, spread
 from ..numerics.least_squares import least_in_box
-from ..numerics.vectors import clamp, fill
+from ..numerics.vectors import clamp, dot, fill
 from ..primitives import called, inlined, size, stack
 
 NUDGE = 1e-3  # of an input's range
 PASSES = 4  # of Gauss-Newton, where the rates are not affine in the input
+CLOSE_ENOUGH = 1e-9  # of the inputs' ranges
 
 
 @inlined
@@ -62,3 +63,5 @@ def brake(
         least_in_box(normal, pull, low, high, work.exhaust != 0, change)
         for j in range(size.inputs):
             u[j] += change[j] * work.scale[j]
+        if dot(size.inputs, change, change) < CLOSE_ENOUGH**2 and not work.exhaust:
+            break

@@ -12,18 +12,22 @@ from ..codes import CONFLICT, FAILED, HORIZON, NO_ESCAPE, OWN_LAW, PASSED, SOLVE
 from ..escapes.held import held_input
 from ..escapes.switch import FINE_STEPS, RESOLVED_SWITCHES
 from ..layout import Pointer, Workspace
+from ..model import class_k
 from ..numerics.limits import clip, highest_value
-from ..numerics.vectors import copy, dot, equal, fill
+from ..numerics.vectors import all_finite, copy, dot, equal, fill
 from ..primitives import called, inlined, size, stack
 from ..qp.direct import solve_direct
 from .choice import choice_at
-from .cushion import guard_level, least_h
-from .secants import to_input, to_variable
+from .cushion import LOOK_AHEAD_TICKS, guard_level, least_h
+from .secants import backup_value, to_input, to_variable
 
-PARTLY, ESCAPING, DEEP_INSIDE = range(3)  # the refuges, in the order that they are tried
+REFUGES = 3
+PARTLY, ESCAPING, DEEP_INSIDE = range(REFUGES)
+MERE_STOP = 0.25  # input ranges by which such a backup falls short of the hardest push
 DEPTHS = (1.0, 0.2, 0.02)  # in input ranges
 SEARCH_TRIALS = 5
 LEAST_CORRECTION = 2.0**-10  # as a share of the way to an input that passes
+OVERSHOOT = 0.25  # of a shortfall, in case the slack is convex after all
 TRIAL_OVERHEAD = 8  # what a trial costs per barrier besides its RK4 steps, in such steps
 
 
@@ -120,32 +124,69 @@ def _affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
     return spent + longest <= work.guard_budget * longest
 
 
+@inlined
+def _share_by_slack(work: Workspace, passing: Pointer, failing: Pointer) -> float:
+    """How far from an input that fails toward one that passes the slack keeps gamma's pace.
+
+    The lowest of several dips is concave in the input, so a chord errs on the safe side.
+    """
+    share = 0.0
+    for barrier in range(size.barriers):
+        if failing[barrier] < 0.0:
+            level = guard_level(work, barrier, work.h[barrier], work.h_p[barrier])
+            today = level - work.floor[barrier]
+            aim = max(today - work.dt * work.gamma * class_k(today), 0.5 * today)
+            aim = aim if aim < passing[barrier] else 0.5 * passing[barrier]
+            aim += OVERSHOOT * min(-failing[barrier], passing[barrier] - aim)
+            share = max(share, (aim - failing[barrier]) / (passing[barrier] - failing[barrier]))
+    return share
+
+
 @called
 def _come_back(
-    work: Workspace, x: Pointer, first_step: int, first_trial: int, asked: Pointer
+    work: Workspace,
+    x: Pointer,
+    first_step: int,
+    first_trial: int,
+    asked: Pointer,
+    failing: Pointer,
+    passing: Pointer,
 ) -> None:
-    """Move the kept input, which passes, back toward ``asked``, which fails.
+    """Move the kept input back toward ``asked``, which fails. Their slacks are given.
 
-    The correction that is needed is usually tiny, so this bisects its logarithm.
+    Where those say nothing of the correction, which is usually tiny, its logarithm is bisected.
     """
     failed, passed, v = stack(size.inputs), stack(size.inputs), stack(size.inputs)
     trial, slack, served = stack(size.inputs), stack(size.barriers), stack(size.barriers)
     to_variable(work, x, asked, failed)
     to_variable(work, x, work.kept_input, passed)
-    too_little, enough = LEAST_CORRECTION, 1.0
+    too_little, enough = 0.0, 1.0
     for _ in range(SEARCH_TRIALS):
         if not _affordable(work, first_step, first_trial):
             break
-        share = math.sqrt(too_little * enough)
+        share = math.sqrt(max(too_little, LEAST_CORRECTION) * enough)
+        by_slack = size.joint != 0 and all_finite(size.barriers, failing)
+        if by_slack:
+            share = too_little + (enough - too_little) * _share_by_slack(work, passing, failing)
         for j in range(size.inputs):
             v[j] = failed[j] + share * (passed[j] - failed[j])
         to_input(work, x, v, trial)
         clip(work, trial)
-        if _trial(work, x, trial, 1, work.chosen, slack, served)[0] == size.barriers:
-            enough = share
+        passes = _trial(work, x, trial, 1, work.chosen, slack, served)[0] == size.barriers
+        copy(size.barriers, slack, passing if passes else failing)
+        too_little, enough = (too_little, share) if passes else (share, enough)
+        if passes:
             keep(work)
-        else:
-            too_little = share
+            if by_slack:
+                break
+
+
+@inlined
+def _first_refuge(work: Workspace, x: Pointer, urgent: int) -> int:
+    """Near rest, an escape that merely stops cannot make room, and the plant would stay stuck."""
+    near_rest = work.stop_time[urgent] <= LOOK_AHEAD_TICKS * work.step_ticks * work.dt
+    unused = highest_value(work, work.rows + urgent * size.inputs) - backup_value(work, urgent, x)
+    return DEEP_INSIDE if near_rest and unused > MERE_STOP else PARTLY
 
 
 @inlined
@@ -192,11 +233,12 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     copy(m, asked, previous)
     copy(everyone, asked_slack, kept_slack)
     kept, urgent = first, lost if lost < everyone else first
-    for kind in range(DEEP_INSIDE + 1):
+    start = _first_refuge(work, x, urgent)
+    for turn in range(REFUGES):
         if kept == everyone or not _affordable(work, first_step, first_trial):
             break
         copy(m, asked, trial)
-        _refuge(work, x, kind, urgent, asked_slack, trial)
+        _refuge(work, x, (start + turn) % REFUGES, urgent, asked_slack, trial)
         ticks = work.step_ticks if size.joint and equal(m, trial, work.backups) else 1
         if not equal(m, trial, previous):
             copy(m, trial, previous)
@@ -210,5 +252,5 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     if kept < everyone:
         return False, CONFLICT if lost < everyone and served[lost] else status
 
-    _come_back(work, x, first_step, first_trial, asked)
+    _come_back(work, x, first_step, first_trial, asked, asked_slack, kept_slack)
     return True, PASSED

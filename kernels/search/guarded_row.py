@@ -28,15 +28,20 @@ def look_ahead(work: Workspace, u: Pointer, now: Pointer, segment: Pointer) -> N
 
 
 @inlined
-def _heed(work: Workspace, barrier: int, hdot: Pointer, later_hdot: Pointer) -> float:
-    """The weight of the look-ahead. It fades where the input acts on hdot at once."""
+def _heed(work: Workspace, barrier: int, now: Pointer, later: Pointer, hdot: Pointer) -> float:
+    """The weight of the look-ahead. It fades where the input acts on hdot at once.
+
+    Only a change in xdot counts as a delayed effect. The curve of an obstacle is none.
+    """
+    h, lagged = stack(size.lanes), stack(size.lanes)
     if not work.direct[barrier]:
         return 1.0
+    slope_lanes(work, barrier, now, later + size.states * size.lanes, h, lagged)
     at_once, delayed = 0.0, 0.0
     for lane in range(FIRST_PROBE, FIRST_PROBE + size.inputs):
         change = hdot[lane] - hdot[ANCHOR]
         at_once += abs(change)
-        delayed += abs(later_hdot[lane] - later_hdot[ANCHOR] - change)
+        delayed += abs(lagged[lane] - lagged[ANCHOR] - change)
     return delayed / (at_once + delayed) if delayed > 0.0 else 0.0
 
 
@@ -62,6 +67,7 @@ def guarded_row(
     work: Workspace,
     barrier: int,
     x: Pointer,
+    now: Pointer,
     later: Pointer,
     h: Pointer,
     hdot: Pointer,
@@ -73,7 +79,7 @@ def guarded_row(
     if not stop_time > 0.0:
         copy(size.lanes, hdot, rates)
     slope_lanes(work, barrier, later, later + size.states * size.lanes, later_h, later_hdot)
-    heed = _heed(work, barrier, hdot, later_hdot)
+    heed = _heed(work, barrier, now, later, hdot)
     in_hand = cushion(work, barrier, work.reserve[barrier], work.h[barrier], h_p)
     level = h_p - work.margin[barrier] - in_hand
     for lane in range(size.lanes):
@@ -97,7 +103,7 @@ def guarded_row(
     stopping = not size.joint and stop_time > LOOK_AHEAD_TICKS * work.dt and h_p >= 0.0
     by_backup = backup_value(work, barrier, x)
     most = highest_value(work, work.rows + barrier * size.inputs)
-    if work.unfinished[barrier]:
+    if work.unfinished[barrier] and not (size.joint and h_p < 0.0):
         wanted = by_backup
     work.bounds[barrier] = min(wanted, by_backup if stopping else most)
     work.needs[barrier] = min(needed, by_backup if h_p >= 0.0 else most)

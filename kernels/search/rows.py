@@ -77,5 +77,5 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
         if not size.joint:
             _backup_rate(work, barrier, x, backup_rate)
             stop_rates(work, barrier, direct[barrier] != 0.0, now, backup_rate, own_rates)
-        finite &= guarded_row(work, barrier, x, later + 2 * count, h, hdot, own_rates)
+        finite &= guarded_row(work, barrier, x, now, later + 2 * count, h, hdot, own_rates)
     return finite and all_finite(size.barriers, work.h_p)

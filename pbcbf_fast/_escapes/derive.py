@@ -82,7 +82,10 @@ class Stage:
             tried = self.try_out(steady.trimmed_turns(program, wiring, self._start, times))
             names = dict.fromkeys(r.candidate.name for r in tried if _share([r]) >= SOME)
             orbits = [best_of([r for r in tried if r.candidate.name == name]) for name in names]
-        useful = [r for r in chosen if _share([r], safely=True) > 0.0 or not orbits]
+        if not orbits:  # nothing settles, so the best left is to go on steadily
+            cruises = self.try_out(steady.cruises(program, wiring, self._start, times))
+            return best_few(found + cruises, MOST_STOPS + 1) or chosen
+        useful = [r for r in chosen if _share([r], safely=True) > 0.0]
         return useful + sorted(orbits, key=lambda r: np.median(r.path))[:MOST_TURNS]
 
     def _schedules(self, free_horizon: bool, free_step: bool) -> Iterator[Times]:
@@ -117,7 +120,7 @@ class Stage:
             if best is None or _settling(choice) > _settling(best) + 0.1:
                 best = choice
             elif _settling(best) >= 0.5 and times.horizon > best.times.horizon:
-                break  # the rest of the samples are past saving
+                break  # more time is not what the rest need
             if _settling(best) >= MOST or not self._start:
                 break
         assert best is not None
@@ -131,7 +134,12 @@ def hopeful(results: Sequence[Result]) -> list[Result]:
 
 
 def _settling(choice: Choice) -> float:
-    return _share(hopeful(choice.results))
+    """The share that settle, of the samples which are not past saving."""
+    results = hopeful(choice.results)
+    if _share(results) < SOME:
+        return _share(results)
+    settled = np.any([r.settles for r in results], axis=0)
+    return float(settled.sum() / (settled | np.any([r.safe for r in results], axis=0)).sum())
 
 
 def hint_of(program: Program, escape: Escape) -> Trim | None:

@@ -9,7 +9,7 @@ from pbcbf_fast._escapes.trim import Trim
 from pbcbf_fast._support import Array
 
 SAMPLES = 32
-ACCURACY = 1e-6  # RK4's error in a step, as a share of how far the state moves
+ACCURACY = 1e-5  # RK4's error in a step, as a share of how far the state moves
 FINEST = 1 / 16  # of the usual step
 
 
@@ -69,7 +69,7 @@ def accurate_step(program: Program, states: Array, usual: float, longest: float)
         with np.errstate(all="ignore"):
             moves = np.abs(halved - states).max(axis=0) + 1e-9 * np.abs(states).max(axis=0)
             errors = np.nan_to_num(np.abs(whole - halved) / moves).max(axis=1)
-        if np.quantile(errors, 0.75) <= ACCURACY:  # a few may be far wilder than any real flight
+        if np.quantile(errors, 0.6) <= ACCURACY:  # some may be far wilder than any real flight
             break
         step /= 2.0
     return step

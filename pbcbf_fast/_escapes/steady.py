@@ -109,6 +109,17 @@ def hovers(program: Program, wiring: Wiring, trim: Trim, times: Times) -> list[C
     return _laws(program, trim, steered(wiring), times, "hover", summary)
 
 
+def cruises(program: Program, wiring: Wiring, start: Trim, times: Times) -> list[Candidate]:
+    """Laws that hold everything steady but one position, which runs on: level flight, say."""
+    laws, every = [], np.ones(program.sizes.barriers, bool)
+    for position in np.flatnonzero(steered(wiring) & ~wiring.rates_on_states.any(axis=0)):
+        held = steered(wiring) & (np.arange(start.x.size) != position)
+        if trim := find_trim(program, start, held, np.zeros(held.size), every):
+            summary = f"derived: LQR that holds all but x[{position}] steady"
+            laws += _laws(program, trim, held, times, "cruise", summary)[::2]
+    return laws
+
+
 def trimmed_turns(program: Program, wiring: Wiring, start: Trim, times: Times) -> list[Candidate]:
     """Laws that hold a heading's rate steady, where no constant input does: a bank rate, say."""
     turns, moves = [], wiring.rates_on_states
