@@ -82,6 +82,7 @@ class Workspace:
     order: Annotated[Pointer, "barriers"]  # the lowest relative degree
     reaches: Annotated[Pointer, "barriers", "inputs"]  # the input acts at that degree
     opposing: Annotated[Pointer, "barriers"]  # the barrier on the other side, or -1
+    take_turns: int  # of such a pair only one falls at a time, so they share one horizon's steps
     sluggish: Annotated[Pointer, "barriers"]  # an input reaches h through something like a lag
     reserve: Annotated[Pointer, "barriers"]  # the share of the predicted fall that is kept in hand
 

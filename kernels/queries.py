@@ -82,7 +82,7 @@ def _look_ahead(work: Workspace, nudged: Pointer, h: Pointer) -> None:
         copy(size.states * size.lanes, nudged, moved)
         if work.method != BASIC:
             as_printed = work.method == PAPER or direct[barrier] != 0.0
-            h_p, stop_time, stopped = predict_lanes(work, barrier, as_printed, moved)
+            h_p, stop_time, stopped = predict_lanes(work, barrier, as_printed, 0, moved)
             work.h_p[barrier], work.stop_time[barrier] = h_p, stop_time
             work.unfinished[barrier] = not stopped
         barrier_lanes(barrier, moved, work.params, h + barrier * size.lanes)

@@ -53,10 +53,11 @@ def begin(work: Workspace, x: Pointer, h: Pointer, on_the_way: Pointer) -> bool:
 def _stop_each(work: Workspace, time: float, x: Pointer) -> int:
     """The paper's case: a barrier, or each of an opposing pair, is stopped by its own backup."""
     direct = stack(size.barriers)
-    ending, work.checked_escape = ASSUMED, 0
+    ending, first_step, work.checked_escape = ASSUMED, work.rk4_steps, 0
     find_direct(work, x, direct)
     for barrier in range(size.barriers):
-        h_p, stop_time, stopped = predict(work, barrier, direct[barrier] != 0.0, x)
+        spent = work.rk4_steps - first_step
+        h_p, stop_time, stopped = predict(work, barrier, direct[barrier] != 0.0, spent, x)
         work.ended[barrier] = stopped
         ending = min(ending, FAILED if math.isnan(h_p) else ASSUMED if stopped else OPEN)
         if not h_p >= work.lowest[barrier]:

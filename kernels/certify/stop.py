@@ -87,7 +87,7 @@ def _keeps_rising(
 
 @inlined
 def _predict(
-    work: Workspace, barrier: int, direct: bool, lanes: int, x: Pointer
+    work: Workspace, barrier: int, direct: bool, spent: int, lanes: int, x: Pointer
 ) -> tuple[float, float, bool]:
     segment, u = stack(4 * size.states * size.lanes), stack(size.inputs * size.lanes)
     state, ends = stack(size.states), stack(4)
@@ -100,7 +100,8 @@ def _predict(
     take_lane(size.states, lanes, x, state)
     lowest, lowest_time = height(work, barrier, state), 0.0
     time, end_slope, hddot, last_hddot, may_scan = 0.0, 0.0, math.inf, math.inf, True
-    steps_left, switches_left, jumps = work.horizon_steps, RESOLVED_SWITCHES, True
+    steps_left = max(work.horizon_steps - work.take_turns * spent, 1)
+    switches_left, jumps = RESOLVED_SWITCHES, True
     # At worst, a prediction that may go on while h rises is examined after every step.
     forced_switch = exhaust and size.feedback != 0
     stride = 1 if forced_switch or (exhaust and not (direct and earliest == 0.0)) else steps_left
@@ -159,14 +160,19 @@ def _predict(
 
 
 @called
-def predict(work: Workspace, barrier: int, direct: bool, x: Pointer) -> tuple[float, float, bool]:
-    """Return h_P (NaN if the model fails), the time at which it occurs, and whether h stopped."""
-    return _predict(work, barrier, direct, 1, x)
+def predict(
+    work: Workspace, barrier: int, direct: bool, spent: int, x: Pointer
+) -> tuple[float, float, bool]:
+    """Return h_P (NaN if the model fails), the time at which it occurs, and whether h stopped.
+
+    ``spent`` counts the steps that the other barrier of a pair has just taken.
+    """
+    return _predict(work, barrier, direct, spent, 1, x)
 
 
 @called
 def predict_lanes(
-    work: Workspace, barrier: int, direct: bool, x: Pointer
+    work: Workspace, barrier: int, direct: bool, spent: int, x: Pointer
 ) -> tuple[float, float, bool]:
     """As `predict`, and move every lane of ``x`` on to the time of h_P."""
-    return _predict(work, barrier, direct, size.lanes, x)
+    return _predict(work, barrier, direct, spent, size.lanes, x)

@@ -61,7 +61,12 @@ def brake(
         for j in range(size.inputs):
             low[j], high[j] = (lower[j] - u[j]) / work.scale[j], (upper[j] - u[j]) / work.scale[j]
         least_in_box(normal, pull, low, high, work.exhaust != 0, change)
+        saturated, bent = False, steps > 1
         for j in range(size.inputs):
             u[j] += change[j] * work.scale[j]
-        if dot(size.inputs, change, change) < CLOSE_ENOUGH**2 and not work.exhaust:
+            saturated |= change[j] != 0.0 and not low[j] < change[j] < high[j]
+            bent |= work.curved[j] != 0.0 and abs(change[j]) > NUDGE
+        # Only the end of a stop must be exact, or the plant would creep.
+        exact = dot(size.inputs, change, change) < CLOSE_ENOUGH**2
+        if (exact or (saturated and not bent)) and not work.exhaust:
             break

@@ -117,7 +117,7 @@ def _affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
     steps = work.horizon_steps
     if size.feedback:
         steps = 2 * steps + (2 + FINE_STEPS) * RESOLVED_SWITCHES
-    longest = work.hold_steps + size.barriers * steps + overhead
+    longest = work.hold_steps + overhead + (steps + 1 if work.take_turns else size.barriers * steps)
     if size.joint:  # a step may also be flown again for each mark, to see if it closes an orbit
         longest = (3 * work.escape_steps - work.escape_steps // 2) * work.hold_steps + overhead
     spent = work.rk4_steps - first_step + overhead * (work.guard_trials - first_trial)

@@ -40,7 +40,7 @@ def _printed_row(work: Workspace, barrier: int, x: Pointer, hdot: Pointer) -> bo
     h_p, stopped, offset = work.h[barrier], True, 0.0
     if work.method == PAPER:
         _backup_rate(work, barrier, x, rate)
-        h_p, _stop_time, stopped = predict(work, barrier, True, x)
+        h_p, _stop_time, stopped = predict(work, barrier, True, 0, x)
         offset = -slope(work, barrier, 1, x, rate, DIFFERENCE_SHARE)
     work.h_p[barrier], work.unfinished[barrier] = h_p, not stopped
     offset += work.gamma * class_k(h_p - work.margin[barrier])
@@ -68,6 +68,7 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
             escape_rates(work, now, backup_rate, rates)
         else:
             find_direct(work, x, direct)
+    first_step = work.rk4_steps
     for barrier in range(size.barriers):
         slope_lanes(work, barrier, now, now + count, h, hdot)
         own_rates = rates + barrier * size.lanes
@@ -76,6 +77,7 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
             continue
         if not size.joint:
             _backup_rate(work, barrier, x, backup_rate)
-            stop_rates(work, barrier, direct[barrier] != 0.0, now, backup_rate, own_rates)
+            spent = work.rk4_steps - first_step
+            stop_rates(work, barrier, direct[barrier] != 0.0, spent, now, backup_rate, own_rates)
         finite &= guarded_row(work, barrier, x, now, later + 2 * count, h, hdot, own_rates)
     return finite and all_finite(size.barriers, work.h_p)

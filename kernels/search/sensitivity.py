@@ -83,12 +83,18 @@ def escape_rates(work: Workspace, now: Pointer, backup_rate: Pointer, rates: Poi
 
 @inlined
 def stop_rates(
-    work: Workspace, barrier: int, direct: bool, now: Pointer, backup_rate: Pointer, rates: Pointer
+    work: Workspace,
+    barrier: int,
+    direct: bool,
+    spent: int,
+    now: Pointer,
+    backup_rate: Pointer,
+    rates: Pointer,
 ) -> None:
     """Store a barrier's stop under its own backup, and write the rate of h_P likewise."""
     nudged = stack(size.states * size.lanes)
     seconds = _nudge(work, now, backup_rate, nudged)
-    h_p, stop_time, stopped = predict_lanes(work, barrier, direct, nudged)
+    h_p, stop_time, stopped = predict_lanes(work, barrier, direct, spent, nudged)
     work.h_p[barrier], work.stop_time[barrier] = h_p, stop_time
     work.unfinished[barrier] = not stopped
     if stop_time > 0.0:

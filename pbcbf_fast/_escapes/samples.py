@@ -69,7 +69,7 @@ def accurate_step(program: Program, states: Array, usual: float, longest: float)
         with np.errstate(all="ignore"):
             moves = np.abs(halved - states).max(axis=0) + 1e-9 * np.abs(states).max(axis=0)
             errors = np.nan_to_num(np.abs(whole - halved) / moves).max(axis=1)
-        if np.quantile(errors, 0.6) <= ACCURACY:  # some may be far wilder than any real flight
+        if np.median(errors) <= ACCURACY:  # many may be far wilder than any real flight
             break
-        step /= 2.0
+        step *= 0.8
     return step

@@ -19,7 +19,7 @@ from pbcbf_fast.kernels import codes
 
 # No one choice of weights suits every plant, so a spread of them is tried. Each state is weighed by
 # how far the inputs can move it in some time, which needs no knowledge of its units.
-TIME_SHARES = (0.4, 0.2, 0.1, 0.05, 0.02, 0.008)  # of the horizon
+TIME_SHARES = (0.3, 0.15, 0.08, 0.05, 0.03, 0.018, 0.008)  # of the horizon
 INPUT_PRICES = (1.0, 1e-2, 1e-4)
 DISCOUNT = 1.0 - 1e-7  # so that a quantity which is conserved does not leave LQR with no solution
 TURN_RATES = 2.0 ** np.arange(1.0, -7.5, -0.5)  # rad/s

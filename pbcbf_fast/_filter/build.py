@@ -102,6 +102,8 @@ def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
         _require_backups(recipe, program)
     if recipe.options["method"] == "guarded" and len(recipe.barriers) == 2:
         program["opposing"] = [1, 0]
+        plain = not program.sizes.feedback and recipe.options["min_horizon"] == 0.0
+        program["take_turns"] = plain and program["direct"].all()
     sources = {
         codes.OWN_LAW: "written by you",
         codes.AUTOMATIC_LAW: "derived: full travel on the inputs that reach h soonest",

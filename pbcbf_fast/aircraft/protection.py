@@ -17,6 +17,9 @@ __all__: list[str] = []  # reached through `Aircraft.stall_filter`
 STEP_RADIANS = 0.1
 HORIZON_RADIANS = 6.8
 LONGEST_STEP_S = 0.125  # the flight path turns at its own pace, however slow the pitch motion is
+# In a slow, steep climb, alpha goes on rising until the aircraft tops out, which can take twice as
+# long. Where the elevator acts on alpha at once, the two limits share a horizon, and can afford it.
+LONG_STEP_RADIANS, LONG_HORIZON_RADIANS = 0.125, 13.6
 
 
 def _pitch_frequency(plane: FlightModel) -> float:
@@ -27,9 +30,12 @@ def _pitch_frequency(plane: FlightModel) -> float:
     return max(abs(plane.modes().short_period.poles[0]), math.sqrt(moment / plane.iyy_kg_m2))
 
 
-def _prediction(plane: FlightModel) -> dict[str, float]:
+def _prediction(plane: FlightModel, guarded: bool) -> dict[str, float]:
     frequency = _pitch_frequency(plane)
     step, horizon = min(STEP_RADIANS / frequency, LONGEST_STEP_S), HORIZON_RADIANS / frequency
+    if guarded and plane.n_states == 4 and plane.CL_de != 0.0:
+        step = min(LONG_STEP_RADIANS / frequency, LONGEST_STEP_S)
+        horizon = LONG_HORIZON_RADIANS / frequency
     if plane.n_states == 5:
         lag = plane.elevator_lag_s or DEFAULT_LAG_S
         travel = plane.elevator_max_deg - plane.elevator_min_deg
@@ -54,5 +60,6 @@ def stall_filter(
     ]
     # A failed sensor must hand the aircraft to the pilot, not hold its nose down.
     # Only one alpha limit is ever being approached, so a small budget still buys several trials.
-    preset: dict[str, Any] = {"on_bad_state": "nominal", "guard_budget": 2, **_prediction(plane)}
+    preset: dict[str, Any] = {"on_bad_state": "nominal", "guard_budget": 2}
+    preset |= _prediction(plane, options.get("method", "guarded") == "guarded")
     return SafetyFilter(system, barriers, dt, **(preset | options))

@@ -91,7 +91,7 @@ def test_full_travel_stick_never_passes_a_limit(name, rate, gamma):
 
 def test_a_far_off_doubt_about_one_limit_does_not_cost_the_other_now():
     # Slow and nose high on the lower limit, where gravity is about to raise alpha for seconds.
-    flt = Aircraft.load("f104").stall_filter(0.02, gamma=10)
+    flt = Aircraft.load("f104").stall_filter(0.02, gamma=10, horizon=4.6)
     alpha = np.radians(-10.0) + 2.5e-6
     start = [58.7645 * np.cos(alpha), 58.7645 * np.sin(alpha), -0.1305, 1.0117]
     run = Scenario(flt, lambda t, x, p: (1.0, 0.0), start).simulate(0.5)
