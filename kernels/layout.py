@@ -90,6 +90,8 @@ class Workspace:
     choice_count: int
     choices: Annotated[Pointer, "laws", "joint"]  # the laws that are tried, in order
     usable: Annotated[Pointer, "barriers", "joint"]  # its backup may be tried as `MOST_URGENT`
+    restless: Annotated[Pointer, "laws", "joint"]  # it is not expected ever to settle
+    authority_in_hand: float  # the share of each limit that a new flight leaves unused
     foresight: Annotated[Pointer, "escapes"]  # steps that a brake looks ahead
     gain: Annotated[Pointer, "escapes", "inputs", "states"]
     design_state: Annotated[Pointer, "escapes", "states"]
@@ -117,6 +119,7 @@ class Workspace:
     # What holds throughout one tick.
     blur: float  # differences are taken over this many times their usual span
     safe_so_far: int  # no barrier is lost before this tick's input can act
+    in_hand: float  # the share of each limit that escapes leave unused just now
     trim_state: Annotated[Pointer, "escapes", "states"]  # for today's parameters
     trim_input: Annotated[Pointer, "escapes", "inputs"]
 

@@ -12,6 +12,7 @@ from .primitives import called, inlined, linked, size, stack
 DIFFERENCE_SHARE = 1 / 128
 SHORT_SHARE = 1 / 65536
 ORDINARY = 1e3  # beyond a state of this size, rounding calls for longer differences
+MOST_BLUR = 100.0  # by then they are about as long as a step
 
 
 @linked
@@ -62,7 +63,7 @@ def set_blur(work: Workspace, x: Pointer) -> None:
     largest = ORDINARY
     for i in range(size.states):
         largest = max(largest, work.read[i] * abs(x[i]))
-    work.blur = math.sqrt(largest * (1.0 / ORDINARY)) if largest > ORDINARY else 1.0
+    work.blur = min(math.sqrt(largest / ORDINARY), MOST_BLUR) if largest > ORDINARY else 1.0
 
 
 @inlined

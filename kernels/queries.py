@@ -105,7 +105,7 @@ def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -
         if not size.joint and work.method != BASIC:
             backup_input(work, barrier, x, work.backups + barrier * m)
     if size.joint:
-        work.safe_so_far = all_safe(work.h)
+        work.safe_so_far, work.in_hand = all_safe(work.h), work.authority_in_hand
         find_trims(work)
         consider_others(work, x)
 

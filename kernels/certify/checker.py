@@ -45,7 +45,7 @@ def begin(work: Workspace, x: Pointer, h: Pointer, on_the_way: Pointer) -> bool:
         )
     copy(size.barriers, work.lowest, on_the_way)
     work.safe_so_far = finite and all_safe(on_the_way)
-    work.kept_verdict = FAILED
+    work.kept_verdict, work.in_hand = FAILED, work.authority_in_hand
     return finite
 
 
@@ -102,20 +102,22 @@ def keep(work: Workspace) -> None:
     copy(size.barriers, work.lowest, work.kept_lowest)
 
 
-@inlined
+@called
 def fall_back(
     work: Workspace, x: Pointer, u: Pointer, ticks: int, escape: int, promised: int
-) -> bool:
+) -> None:
     """Check the rest of the last tick's flight, which held ``u`` for ``ticks``. Keep it if good.
 
-    On an exact model it always does, so a certified run always has a certified input left.
+    On an exact model it is, so a certified run always has a certified input left. An unstable plant
+    can magnify even rounding into a fall. So its flights leave a little of each limit in hand, and
+    here that may be spent.
     """
-    ticks -= 1
-    if ticks <= 0:
-        ticks = work.step_ticks
-        held_input(work, escape, ticks * work.dt, x, u)
-    check(work, x, u, ticks, escape, promised)
-    holds = work.checked_verdict >= max(work.kept_verdict, ASSUMED)
-    if holds:
-        keep(work)
-    return holds
+    for in_hand in (work.authority_in_hand, 0.0):
+        work.in_hand = in_hand
+        if ticks <= 1:
+            held_input(work, escape, work.step_ticks * work.dt, x, u)
+        check(work, x, u, ticks - 1 if ticks > 1 else work.step_ticks, escape, promised)
+        if work.checked_verdict >= max(work.kept_verdict, ASSUMED):
+            keep(work)
+        if in_hand == 0.0 or (work.checked_verdict >= promised and not work.exhaust):
+            break

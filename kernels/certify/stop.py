@@ -12,7 +12,7 @@ from ..escapes.backup import backup_lanes, is_bang_bang
 from ..escapes.integrate import HELD, fly_segment, interpolate, rk4
 from ..escapes.switch import RESOLVED_SWITCHES, resolve_switch
 from ..layout import Pointer, Workspace
-from ..model import SHORT_SHARE, difference_span, dynamics, height, slope
+from ..model import SHORT_SHARE, dynamics, height, slope
 from ..numerics.lanes import copy_rows, take_lane
 from ..numerics.vectors import all_finite
 from ..primitives import called, inlined, size, stack
@@ -42,12 +42,13 @@ def _coast(
     count, span, exhaust = size.states * lanes, work.prediction_step, work.exhaust != 0
     copy_rows(size.states, lanes, segment + 2 * count, ahead)
     backup_lanes(work, barrier, lanes, ahead, next_input)
+    share = SHORT_SHARE * work.blur  # rounding would otherwise show in the stop's time
     steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
     for steps in range(limit + 1):
         dynamics(lanes, ahead, next_input, work.params, ahead_rate)
         start_slope, end_slope = (
             end_slope,
-            slope(work, barrier, lanes, ahead, ahead_rate, SHORT_SHARE),
+            slope(work, barrier, lanes, ahead, ahead_rate, share),
         )
         turned = not end_slope < 0.0 and (steps > 0 or rising_stops)
         if switched or steps == limit or (turned and not exhaust):
@@ -78,10 +79,10 @@ def _keeps_rising(
 
     It is if no derivative that the input lags behind is on its way down.
     """
-    noise = SLOPE_NOISE * hdot + ROUNDING * abs(h) * work.blur**2 / difference_span(
-        work, SHORT_SHARE
-    )
-    noise /= work.prediction_step
+    step = work.prediction_step
+    noise = (
+        SLOPE_NOISE * hdot + ROUNDING * (abs(h) + work.blur - 1.0) / (SHORT_SHARE * step)
+    ) / step
     return hddot >= -noise and (hddot >= last_hddot - 2.0 * noise or not work.deep[barrier])
 
 
@@ -121,7 +122,7 @@ def _predict(
                 span, cut = kept * step, jumps
                 switches_left -= 1
                 steps_left += jumps
-            end_slope = slope(work, barrier, lanes, end, end + count, SHORT_SHARE)
+            end_slope = slope(work, barrier, lanes, end, end + count, SHORT_SHARE * work.blur)
         time += (steps - 1) * step + span
         last_hddot, hddot = hddot if steps == 1 else math.inf, (end_slope - start_slope) / span
 

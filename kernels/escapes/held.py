@@ -5,8 +5,8 @@ import math
 from ..codes import BRAKE_LAW, STEADY_LAW
 from ..layout import Pointer, Workspace
 from ..model import derivative
-from ..numerics.limits import clip
-from ..numerics.vectors import add_scaled, equal
+from ..numerics.limits import clip, shrink
+from ..numerics.vectors import add_scaled, clamp, equal
 from ..primitives import called, inlined, size, stack
 from .backup import backup_input
 from .brake import brake
@@ -46,6 +46,19 @@ def _calm(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -> Non
         brake(work, 1, span, x, lower, upper, u)
 
 
+@inlined
+def _spare(work: Workspace, u: Pointer) -> None:
+    """Keep a little within the limits, on the way toward neutral."""
+    share = 1.0 - work.in_hand
+    if size.ball:
+        shrink(share * work.radius, u)
+        return
+    for j in range(size.inputs):
+        neutral = work.neutral[j]
+        low, high = share * (work.lower[j] - neutral), share * (work.upper[j] - neutral)
+        u[j] = clamp(u[j], neutral + low, neutral + high)
+
+
 @called
 def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -> None:
     """Write the input that a law holds for the next ``span`` seconds, within the limits."""
@@ -62,4 +75,6 @@ def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -
         backup_input(work, law, x, u)
         if size.feedback:
             _calm(work, law, span, x, u)
+    if work.in_hand > 0.0:
+        _spare(work, u)
     clip(work, u)

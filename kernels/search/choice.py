@@ -4,7 +4,7 @@ import math
 
 from ..certify.checker import check, keep
 from ..certify.tolerances import LOST
-from ..codes import FAILED, MOST_URGENT, NO_ESCAPE, OWN_LAW, SETTLED
+from ..codes import FAILED, MOST_URGENT, NO_ESCAPE, SETTLED
 from ..escapes.held import held_input
 from ..layout import Pointer, Workspace
 from ..numerics.vectors import copy
@@ -42,7 +42,7 @@ def _adopt(work: Workspace, ending: int) -> None:
         work.h_p[barrier] = work.lowest[barrier] if falls else work.h[barrier]
         work.stop_time[barrier] = work.lowest_time[barrier] if falls else 0.0
         work.unfinished[barrier] = not work.ended[barrier]
-        work.swing[barrier] = work.h_peak[barrier]
+        work.swing[barrier] = work.h_peak[barrier] if ending == SETTLED else 0.0
         copy(size.inputs, work.checked_input, work.backups + barrier * size.inputs)
 
 
@@ -64,16 +64,14 @@ def consider(work: Workspace, x: Pointer, escape: int) -> bool:
 def choice_at(work: Workspace, index: int) -> int:
     """The law at that place in the list of choices, or `NO_ESCAPE` if none is worth flying."""
     escape = int(work.choices[index])
-    if escape != MOST_URGENT:
-        return escape
-    escape, worst = NO_ESCAPE, -1.0
-    for barrier in range(size.barriers):
-        loss = _loss(work, barrier, work.h_p[barrier])
-        if work.usable[barrier] and (escape == NO_ESCAPE or loss > worst):
-            escape, worst = barrier, loss
-    # A derived backup pushes on for ever, so it cannot take over from an escape that settles.
-    hopeless = work.kept_verdict == SETTLED and work.law[escape] != OWN_LAW
-    return NO_ESCAPE if hopeless and not work.exhaust else escape
+    if escape == MOST_URGENT:
+        escape, worst = NO_ESCAPE, -1.0
+        for barrier in range(size.barriers):
+            loss = _loss(work, barrier, work.h_p[barrier])
+            if work.usable[barrier] and (escape == NO_ESCAPE or loss > worst):
+                escape, worst = barrier, loss
+    outdone = work.kept_verdict == SETTLED and work.restless[escape] != 0.0
+    return NO_ESCAPE if outdone and not work.exhaust else escape
 
 
 @called

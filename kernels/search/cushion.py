@@ -28,6 +28,13 @@ def guard_level(work: Workspace, barrier: int, h: float, h_p: float) -> float:
 
 
 @inlined
+def ripple(work: Workspace, barrier: int) -> float:
+    """What a lost barrier's h_P may fall by, since an escape's held steps start afresh each tick."""
+    h, h_p = work.h[barrier], work.h_p[barrier]
+    return work.reserve[barrier] * (h - h_p) if size.joint and h_p < LOST else 0.0
+
+
+@inlined
 def floor(work: Workspace, barrier: int) -> float:
     """The lowest level that the guard lets this tick end on."""
     h, h_p, margin = work.h[barrier], work.h_p[barrier], work.margin[barrier]
@@ -37,7 +44,7 @@ def floor(work: Workspace, barrier: int) -> float:
     depth = min(margin - h_p - DISTURBED, level + margin)
     if h_p < 0.0 and work.stop_time[barrier] <= LOOK_AHEAD_TICKS * work.dt:
         depth = -h_p - DISTURBED
-    return min(level, 0.0) - SLIP * max(depth, 0.0)
+    return min(level, 0.0) - SLIP * max(depth, 0.0) - ripple(work, barrier)
 
 
 @inlined

@@ -18,7 +18,7 @@ from ..numerics.vectors import all_finite, copy, dot, equal, fill
 from ..primitives import called, inlined, size, stack
 from ..qp.direct import solve_direct
 from .choice import choice_at
-from .cushion import LOOK_AHEAD_TICKS, guard_level, least_h
+from .cushion import LOOK_AHEAD_TICKS, guard_level, least_h, ripple
 from .secants import backup_value, to_input, to_variable
 
 REFUGES = 3
@@ -57,7 +57,7 @@ def _trial(
             uncertain = ending < work.outlook
         else:
             uncertain = not work.ended[barrier] and not work.unfinished[barrier]
-        falls = not lowest >= min(h_p, 0.0) + LOST
+        falls = not lowest >= min(h_p, 0.0) + LOST - ripple(work, barrier)
         slack[barrier] = level - work.floor[barrier]
         if uncertain or math.isnan(level) or (ending == FAILED and not falls):
             slack[barrier] = -math.inf
@@ -65,10 +65,12 @@ def _trial(
             slack[barrier] = min(slack[barrier], lowest - least_h(work, barrier))
         if slack[barrier] < 0.0:
             failing = min(failing, barrier)
-        # A long fall that appears out of nowhere, or merely outlasts the horizon, is reported. But
-        # to put it off for a tick is not worth losing another barrier now.
-        sudden = h_p == work.h[barrier] and work.lowest_time[barrier] > far_off
-        if falls and not (sudden and work.held_h[barrier] >= 0.0):
+        # A far-off loss that appears out of nowhere, or is past saving, is reported. But to put it
+        # off for a tick is not worth losing another barrier now.
+        foreseen = h_p >= LOST and work.stop_time[barrier] > far_off
+        if falls and (
+            foreseen or work.lowest_time[barrier] <= far_off or work.held_h[barrier] < 0.0
+        ):
             lost = min(lost, barrier)
         served[barrier] += not falls
         if falls or (uncertain and status == PASSED):
@@ -151,6 +153,7 @@ def _come_back(
     asked: Pointer,
     failing: Pointer,
     passing: Pointer,
+    by_chord: bool,
 ) -> None:
     """Move the kept input back toward ``asked``, which fails. Their slacks are given.
 
@@ -165,7 +168,7 @@ def _come_back(
         if not _affordable(work, first_step, first_trial):
             break
         share = math.sqrt(max(too_little, LEAST_CORRECTION) * enough)
-        by_slack = size.joint != 0 and all_finite(size.barriers, failing)
+        by_slack = by_chord and all_finite(size.barriers, failing)
         if by_slack:
             share = too_little + (enough - too_little) * _share_by_slack(work, passing, failing)
         for j in range(size.inputs):
@@ -233,12 +236,14 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     copy(m, asked, previous)
     copy(everyone, asked_slack, kept_slack)
     kept, urgent = first, lost if lost < everyone else first
-    start = _first_refuge(work, x, urgent)
+    start, by_chord = _first_refuge(work, x, urgent), False
     for turn in range(REFUGES):
         if kept == everyone or not _affordable(work, first_step, first_trial):
             break
         copy(m, asked, trial)
-        _refuge(work, x, (start + turn) % REFUGES, urgent, asked_slack, trial)
+        kind = (start + turn) % REFUGES
+        by_chord = size.joint != 0 and kind != DEEP_INSIDE  # whose slack levels off long before
+        _refuge(work, x, kind, urgent, asked_slack, trial)
         ticks = work.step_ticks if size.joint and equal(m, trial, work.backups) else 1
         if not equal(m, trial, previous):
             copy(m, trial, previous)
@@ -252,5 +257,5 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     if kept < everyone:
         return False, CONFLICT if lost < everyone and served[lost] else status
 
-    _come_back(work, x, first_step, first_trial, asked, asked_slack, kept_slack)
+    _come_back(work, x, first_step, first_trial, asked, asked_slack, kept_slack, by_chord)
     return True, PASSED

@@ -64,8 +64,7 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
     if work.method == GUARDED:
         look_ahead(work, u, now, later)
         if size.joint:
-            derivative(work, x, work.backups, backup_rate)
-            escape_rates(work, now, backup_rate, rates)
+            escape_rates(work, now, rates)
         else:
             find_direct(work, x, direct)
     first_step = work.rk4_steps

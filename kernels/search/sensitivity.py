@@ -6,12 +6,13 @@ from ..certify.stop import predict_lanes
 from ..escapes.held import held_input
 from ..escapes.integrate import HELD, fly_segment, interpolate
 from ..layout import Pointer, Workspace
-from ..model import barrier_lanes, derivative_lanes, difference_span
+from ..model import barrier_lanes, derivative_lanes
 from ..numerics.lanes import take_lane
-from ..numerics.vectors import copy
+from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
 
-NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart
+NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart,
+WIDEST_NUDGE = 0.03  # or up to this, where the states are so large that rounding would show
 
 
 @inlined
@@ -51,16 +52,13 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
 
 
 @inlined
-def _nudge(work: Workspace, now: Pointer, backup_rate: Pointer, nudged: Pointer) -> float:
-    """Move each lane but the first along its rate less the backup's, and return for how long.
-
-    h_P is constant along the backup, so its rate is its derivative along ``xdot(u) - xdot(u0)``.
-    """
+def _nudge(work: Workspace, now: Pointer, less: Pointer, nudged: Pointer) -> float:
+    """Move each lane but the first along its rate less another, and return for how long."""
     lanes, count = size.lanes, size.states * size.lanes
-    seconds = difference_span(work, NUDGE_SHARE)
+    seconds = min(NUDGE_SHARE * work.blur**2, WIDEST_NUDGE) * work.prediction_step
     for i in range(size.states):
         for lane in range(lanes):
-            away = now[count + i * lanes + lane] - backup_rate[i] if lane > 0 else 0.0
+            away = now[count + i * lanes + lane] - less[i] if lane > 0 else 0.0
             nudged[i * lanes + lane] = now[i * lanes + lane] + seconds * away
     return seconds
 
@@ -72,10 +70,11 @@ def _to_rates(seconds: float, h: Pointer) -> None:
 
 
 @inlined
-def escape_rates(work: Workspace, now: Pointer, backup_rate: Pointer, rates: Pointer) -> None:
+def escape_rates(work: Workspace, now: Pointer, rates: Pointer) -> None:
     """Write every barrier's rate of h_P under each lane's input, along the chosen escape."""
-    nudged = stack(size.states * size.lanes)
-    seconds = _nudge(work, now, backup_rate, nudged)
+    nudged, nothing = stack(size.states * size.lanes), stack(size.states)
+    fill(size.states, 0.0, nothing)
+    seconds = _nudge(work, now, nothing, nudged)
     heights_at_stops(work, size.inputs + 2, nudged, rates)
     for barrier in range(size.barriers):
         _to_rates(seconds, rates + barrier * size.lanes)
@@ -91,7 +90,10 @@ def stop_rates(
     backup_rate: Pointer,
     rates: Pointer,
 ) -> None:
-    """Store a barrier's stop under its own backup, and write the rate of h_P likewise."""
+    """Store a barrier's stop under its own backup, and write the rate of h_P likewise.
+
+    h_P is constant along that backup, so its rate is its derivative along ``xdot(u) - xdot(u0)``.
+    """
     nudged = stack(size.states * size.lanes)
     seconds = _nudge(work, now, backup_rate, nudged)
     h_p, stop_time, stopped = predict_lanes(work, barrier, direct, spent, nudged)

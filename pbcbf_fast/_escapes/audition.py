@@ -52,7 +52,9 @@ def merits(results: Sequence[Result]) -> Array:
     worth = np.array(
         [np.select([r.settles, r.endings == codes.ASSUMED], [1.0, 0.05]) for r in results]
     )
-    worth *= [np.where(r.safe, 1.0, 0.2) * (1.0 - 0.3 * r.effort) for r in results]
+    worth *= [
+        np.where(r.safe, 1.0, 0.2) * (1.0 - 0.3 * r.effort) * r.candidate.appeal for r in results
+    ]
     paths = np.where(worth > 0.0, [r.path + 1e-12 for r in results], np.inf)
     with np.errstate(all="ignore"):
         return np.asarray(worth * (0.4 + 0.6 * np.nan_to_num(paths.min(axis=0) / paths)))
@@ -65,8 +67,6 @@ def best_of(results: Sequence[Result]) -> Result:
 def best_few(results: Sequence[Result], most: int) -> list[Result]:
     """Take in turn whichever adds most to those taken, while that is worth its time."""
     table, taken = merits(results), []
-    # A brake needs no operating point, so it carries over best to places that were not sampled.
-    table *= [[1.25 if r.candidate.kind == codes.BRAKE_LAW else 1.0] for r in results]
     reached = np.zeros(table.shape[1])
     while len(taken) < most:
         gains = np.maximum(table - reached, 0.0).sum(axis=1)

@@ -18,6 +18,7 @@ class Candidate:
     kind: int = codes.OWN_LAW
     law: int | None = None  # its number, unless it is derived and may take any place
     fields: dict[str, Array | float] = field(default_factory=dict)
+    appeal: float = 1.0  # what speaks for or against it that samples do not show
 
 
 def install(program: Program, candidate: Candidate, place: int) -> int:
@@ -39,11 +40,15 @@ def offer(program: Program, laws: list[int]) -> None:
 
 
 def brakes() -> list[Candidate]:
-    """One step ahead stops soonest. Behind a lag, it takes more not to overshoot."""
+    """One step ahead stops soonest. Behind a lag, it takes more not to overshoot.
+
+    A brake needs no operating point, so it carries over best to places that were not sampled. But
+    one that looks far ahead acts as a relay, which makes the filter's output rough.
+    """
     summary = "derived: the input that best stops the states which the barriers read"
     return [
-        Candidate("brake", summary, codes.BRAKE_LAW, fields={"foresight": steps})
-        for steps in (1, 2, 4, 8)
+        Candidate("brake", summary, codes.BRAKE_LAW, fields={"foresight": steps}, appeal=appeal)
+        for steps, appeal in ((1, 1.25), (2, 0.6), (4, 0.6), (8, 0.6))
     ]
 
 

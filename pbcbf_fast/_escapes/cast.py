@@ -15,6 +15,7 @@ from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, hopeful
 from pbcbf_fast._system import Escape
 from pbcbf_fast.kernels import codes
 
+IN_HAND = 1e-3  # of an unstable plant's limits: far above RK4's error, and too little to be missed
 MOST_BACKUPS = 4  # with more different ones, only that of the barrier most at risk is tried
 
 
@@ -85,6 +86,11 @@ def cast_escapes(
         laws.append(codes.MOST_URGENT)
         lines.append("the backup of whichever barrier is most at risk.")
     offer(program, laws)
+    program["restless"][:count] = ~written
+    for result in results:
+        if result.candidate in backups and result.settles.size and not result.settles.any():
+            program["restless"][result.candidate.law] = 1.0
+    program["authority_in_hand"] = IN_HAND if stage.is_unstable() else 0.0
     # A test of the user's own may hold only in places that were not sampled.
     settles = any(program.model.settled) or any(r.settles.any() for r in hopeful(results))
     return Cast(tuple(names), tuple(lines), settles, derived)

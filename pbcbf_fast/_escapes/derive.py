@@ -13,7 +13,7 @@ from pbcbf_fast._escapes import steady
 from pbcbf_fast._escapes.audition import Result, best_few, best_of, try_out
 from pbcbf_fast._escapes.candidates import Candidate, brakes, constant_turns
 from pbcbf_fast._escapes.samples import accurate_step, sample_states
-from pbcbf_fast._escapes.trim import Trim, safe_state
+from pbcbf_fast._escapes.trim import Trim, jacobian, safe_state
 from pbcbf_fast._system import Escape
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
@@ -21,6 +21,7 @@ from pbcbf_fast.kernels import codes
 MOST_STOPS, MOST_TURNS = 2, 4
 LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
 MOST_STEPS = 4000  # in a horizon that nobody asked for
+E_FOLDS = 3.0  # of growth within the horizon, from which a plant counts as unstable
 MOST, SOME = 0.8, 0.25  # shares of the samples
 
 
@@ -49,6 +50,18 @@ class Stage:
     def try_out(self, candidates: Sequence[Candidate]) -> list[Result]:
         return try_out(self._program, candidates, self._states)
 
+    def is_unstable(self) -> bool:
+        """Whether, at some sample, a held input lets errors grow manyfold within the horizon."""
+        program, watched = self._program, np.flatnonzero(self._wiring.watched())
+        with np.errstate(all="ignore"):
+            slopes = [jacobian(program, Trim(x, program["neutral"])) for x in self._states[::4]]
+        rates = [
+            np.linalg.eigvals(slope[np.ix_(watched, watched)]).real.max(initial=0.0)
+            for slope in slopes
+            if np.isfinite(slope).all()
+        ]
+        return bool(max(rates, default=0.0) * self._times.horizon > E_FOLDS)
+
     def asked_for(self, escape: Escape, name: str, law: int, times: Times) -> Result:
         """The best form of an escape that the user listed."""
         if callable(escape.law):
@@ -73,7 +86,9 @@ class Stage:
         program, wiring, stops = self._program, self._wiring, brakes()
         found = self.try_out(stops[:1])
         if self._rest and (_share(found) < 1.0 or _share(found, safely=True) < MOST):
-            found += self.try_out(stops[1:] + steady.hovers(program, wiring, self._rest, times))
+            found += self.try_out(steady.hovers(program, wiring, self._rest, times))
+        if self._rest and _share(hopeful(found)) < SOME:  # these cost far more in a tick
+            found += self.try_out(stops[1:])
         chosen = best_few(found, MOST_STOPS) or found[:1]
         if _share(chosen, safely=True) >= SOME or not (turns and self._start):
             return chosen

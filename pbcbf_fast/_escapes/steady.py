@@ -54,7 +54,8 @@ def _reach(a: Array, b: Array, seconds: float, parts: int = 16) -> Array:
     return total
 
 
-def _gains(program: Program, trim: Trim, held: Mask, times: Times) -> Iterator[Array]:
+def _gains(program: Program, trim: Trim, held: Mask, times: Times) -> Iterator[tuple[Array, float]]:
+    """Each gain, with the share of a change in its input that it takes back within one step."""
     n, m = program.sizes.states, program.sizes.inputs
     slopes = jacobian(program, trim)
     if not np.isfinite(slopes).all():
@@ -64,7 +65,7 @@ def _gains(program: Program, trim: Trim, held: Mask, times: Times) -> Iterator[A
         axis=0
     )
     if not kept.any():
-        yield np.zeros((m, n))
+        yield np.zeros((m, n)), 0.0
         return
     room = np.where(program["lower"] < program["upper"], 0.5 * program["scale"], 0.0)
     a, b = slopes[kept][:, :n][:, kept], slopes[kept, n:] * room
@@ -83,8 +84,9 @@ def _gains(program: Program, trim: Trim, held: Mask, times: Times) -> Iterator[A
                 gain[:, kept] = np.linalg.solve(
                     price * np.eye(m) + push.T @ cost @ push, push.T @ cost @ step
                 )
+                sharpness = np.abs(np.linalg.eigvals(gain[:, kept] @ push)).max()
                 gain[:, kept] *= room[:, None] / units
-                yield gain
+                yield gain, float(sharpness)
 
 
 def _laws(
@@ -96,7 +98,18 @@ def _laws(
     fields |= {"state_per_rate": per_rate[0], "input_per_rate": per_rate[1]}
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         gains = list(_gains(program, trim, held, times))
-    return [Candidate(name, summary, codes.STEADY_LAW, fields=fields | {"gain": g}) for g in gains]
+    # A sharp law acts as a relay. Held, it makes h_P ripple, and the filter's output with it.
+    return [
+        Candidate(
+            name,
+            summary,
+            codes.STEADY_LAW,
+            None,
+            fields | {"gain": gain},
+            1.0 / (1.0 + 0.5 * sharpness**2),
+        )
+        for gain, sharpness in gains
+    ]
 
 
 def _numbers(values: Array) -> str:
