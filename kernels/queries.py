@@ -2,7 +2,7 @@
 
 import math
 
-from .certify.checker import all_safe
+from .certify.checker import all_safe, begin
 from .certify.hold import hold, start_watching
 from .certify.stop import predict_lanes
 from .certify.stop_rule import find_direct
@@ -92,20 +92,19 @@ def _look_ahead(work: Workspace, nudged: Pointer, h: Pointer) -> None:
 def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -> int:
     """Write a row per barrier: h, h_P, T, whether it ended, then u0 and the gradient of h_P.
 
-    It overwrites the tick's history, and leaves the escape that it chose as `kept_escape`.
+    It overwrites the tick's history, and leaves the escape that it found best as `chosen`.
     """
     nudged, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
     widths = stack(size.states)
     n, m, lanes, pairs = size.states, size.inputs, size.lanes, (size.lanes - 1) // 2
     set_blur(work, x)
-    work.chosen, work.kept_verdict, work.safe_so_far = NO_ESCAPE, FAILED, True
+    begin(work, 0, x, h, work.h_p)
+    work.chosen = NO_ESCAPE
     for barrier in range(size.barriers):
-        work.h[barrier] = work.h_p[barrier] = height(work, barrier, x)
         work.stop_time[barrier] = work.unfinished[barrier] = 0.0
         if not size.joint and work.method != BASIC:
             backup_input(work, barrier, x, work.backups + barrier * m)
     if size.joint:
-        work.safe_so_far, work.in_hand = all_safe(work.h), work.authority_in_hand
         find_trims(work)
         consider_others(work, x)
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .certify.checker import all_safe, begin, check, fall_back, keep
+from .certify.checker import all_safe, begin, check, fall_back, forget, keep
 from .codes import (
     ASSUMED,
     BACKUP,
@@ -75,7 +75,7 @@ def _filter(
     set_blur(work, x)
     if size.escapes:
         find_trims(work)
-    if not begin(work, x, later_h, on_the_way) and not work.exhaust:
+    if not begin(work, work.delay, x, later_h, on_the_way) and not work.exhaust:
         return BAD_INPUT
 
     # The search sees the plant as it will be when this tick's input arrives.
@@ -178,8 +178,8 @@ def reset(work: Workspace, under_way: Pointer) -> int:
         copy(size.inputs, u, work.queue + waiting * size.inputs)
     fill(size.barriers, math.nan, work.h)
     fill(size.barriers, math.nan, work.h_p)
-    work.escape = work.kept_escape = NO_ESCAPE
-    work.settled, work.kept_verdict, work.kept_ticks = False, FAILED, 0
+    forget(work)
+    work.escape, work.settled = NO_ESCAPE, False
     work.status = work.ticks = work.rk4_steps = work.guard_trials = work.qp_solves = 0
     work.proxqp_iterations = work.proxqp_failures = work.direct_iterations = 0
     return 0

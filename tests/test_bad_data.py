@@ -134,6 +134,7 @@ def _random_filter(random):
     )
 
 
+@pytest.mark.filterwarnings("ignore:no derived escape settles")
 def test_the_output_promise_holds_for_random_plants_limits_options_and_inputs():
     random, seen = np.random.default_rng(0), set()
     for _ in range(150):

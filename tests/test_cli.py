@@ -18,6 +18,7 @@ flt = SafetyFilter(system, [Barrier(lambda x, p: x[0])], 0.01)
 wall = Scenario(flt, lambda t, x, p: (-1,), [3, -2])
 def made(): return wall
 def broken(): return 1 / 0
+def braked(): return wall.with_options(escapes=[Escape.brake()])
 """
 
 
@@ -118,3 +119,23 @@ def test_a_mistake_gets_a_message_and_writes_nothing(capsys, folder, arguments, 
     printed = capsys.readouterr()
     assert message in printed.err
     assert (printed.out, sorted(p.name for p in folder.iterdir())) == ("", ["mine.py", "typo.py"])
+
+
+def test_check_says_what_a_scenario_relies_on(capsys):
+    start = as_json(capsys, "check", "mine.py:braked")["start"]
+    assert (start["escape"], start["ending"]) == ("brake", "settled")
+    assert start["h_p"] == pytest.approx([1.0])
+    assert main(["check", "stall"]) == 0
+    assert "Ending: assumed" in capsys.readouterr().out
+
+
+def test_run_and_verify_count_the_escapes_and_their_endings(capsys):
+    runs = as_json(capsys, "run", "mine.py:braked", "--seconds", "2", "--no-plot")["runs"]
+    assert (runs["guarded"]["escapes"], runs["guarded"]["settled_ticks"]) == ({"brake": 200}, 200)
+    assert [runs[name]["escapes"] for name in ("none", "basic", "paper")] == [{}] * 3
+    options = ["--runs", "10", "--seconds", "1"]
+    report = as_json(capsys, "verify", "mine.py:braked", *options)
+    assert (report["escapes"], report["settled_ticks"]) == ({"brake": 1000}, 1000)
+    assert (report["settled_starts"], report["settled_failures"]) == (10, 0)
+    assert main(["verify", "mine.py:wall", *options]) == 0
+    assert "0 settled (safe for ever), 1,000 assumed" in capsys.readouterr().out

@@ -36,3 +36,27 @@ def test_no_import_goes_round_in_a_circle(depth):
         graph.setdefault(source, set()).update(set(targets) - {source})
     order = list(graphlib.TopologicalSorter(graph).static_order())
     assert order.index("pbcbf_fast.errors") < order.index("pbcbf_fast.cli")
+
+
+def test_the_kernels_keep_to_their_layers():
+    layers = ["numerics", "escapes", "qp", "certify", "search"]
+    used = {layer: set() for layer in layers}
+    for module in MODULES:
+        if (parts := module.split("."))[1:2] == ["kernels"]:
+            targets = [name.split(".") for name in imports(module) if "pbcbf_fast" in name]
+            assert all(target[1] == "kernels" for target in targets)
+            if len(parts) > 3:
+                used[parts[2]].update(target[2] for target in targets if target[2] in used)
+    assert all(layers.index(t) <= layers.index(layer) for layer in used for t in used[layer])
+    assert "qp" not in used["certify"]
+    assert "certify" in used["search"]
+
+
+def test_only_the_checker_writes_a_certificate():
+    writers = set()
+    for path in (ROOT / "kernels").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            written = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+            if written and node.attr in ("checked_verdict", "kept_verdict", "safe_so_far"):
+                writers.add(path.relative_to(ROOT / "kernels").as_posix())
+    assert writers == {"certify/checker.py"}

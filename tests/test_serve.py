@@ -314,3 +314,18 @@ def test_the_example_flies_the_stall_case_over_a_bad_link():
 def test_the_example_stalls_behind_the_basic_method():
     with command("stall", "--rate", "1000", "--method", "basic") as (_, port):
         assert fly_example(port)["peak_alpha_deg"] > 16.0
+
+
+def test_a_request_of_the_first_release_gets_its_reply():
+    stored = ROOT / "tests" / "data" / "format1"
+    then = struct.unpack("<HHIII4d", (stored / "reply.bin").read_bytes())
+    command = [sys.executable, "-m", "pbcbf_fast", "serve", "stall", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            with client(int(process.stderr.readline().rpartition(b":")[2])) as link:
+                now = struct.unpack("<HHIII4d", ask(link, (stored / "request.bin").read_bytes()))
+        finally:
+            process.terminate()
+            process.communicate()
+    assert now[:5] == then[:5]
+    assert now[5:] == pytest.approx(then[5:], rel=0.02)

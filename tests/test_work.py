@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 from allocations import run_counting
-from plants import SQUARE, clearance, outward, planar, wall
+from families import Plant
+from plants import SQUARE, clearance, gap, outward, planar, wall
 
 from pbcbf_fast import Barrier, SafetyFilter, System
 from pbcbf_fast.scenarios import stall
@@ -111,3 +112,43 @@ def test_no_tick_does_more_than_the_forced_worst_case(name):
         flt.step(x, random.uniform([-1, 0], [1, 100]))
         for counter in ("rk4_steps", "proxqp_iterations", "direct_iterations"):
             assert flt.counts[counter] <= forced.counts[counter]
+
+
+@pytest.mark.parametrize("name", ["mass_box", "dubins", "cart_pole"])
+def test_no_tick_with_escapes_does_more_than_the_forced_worst_case(name):
+    plant, random = Plant(name, 0, 0), np.random.default_rng(0)
+    flt = plant.make_filter()
+    forced = flt.worst_case()
+    forced.step(plant.low, plant.lower)
+    assert not forced.status.certified
+    for x in random.uniform(plant.low, plant.high, (300, len(plant.low))):
+        before = flt.counts
+        flt.step(x, random.uniform(plant.lower, plant.upper))
+        for counter in ("rk4_steps", "proxqp_iterations", "direct_iterations"):
+            assert flt.counts[counter] - before[counter] <= forced.counts[counter]
+
+
+def test_ticks_with_escapes_allocate_nothing():
+    printed = run_counting("""
+        import numpy as np
+        from allocations import count
+        from families import Plant
+        plant = Plant("cart_pole", 0, 0)
+        flt, out = plant.make_filter(), np.empty(1)
+        states = list(np.random.default_rng(0).uniform(plant.low, plant.high, (300, 4)))
+        before = count()
+        for x in states:
+            flt.step(x, plant.upper, out=out)
+        print(count() - before, flt.counts["guard_trials"])
+    """)
+    allocations, trials = map(int, printed.split())
+    assert allocations == 0 < trials
+
+
+def test_one_flight_serves_all_barriers():
+    steps = []
+    for count in (3, 12):
+        flt = wall().replace(barriers=[Barrier(gap)] * count)
+        flt.step([1.2, -1.4], [-1])
+        steps.append(flt.counts["rk4_steps"])
+    assert 35 < steps[0] == steps[1]

@@ -7,7 +7,7 @@ kept with it. So the search can choose among checked flights, and can do nothing
 
 import math
 
-from ..codes import ASSUMED, FAILED, OPEN, SETTLED
+from ..codes import ASSUMED, FAILED, NO_ESCAPE, OPEN, SETTLED
 from ..escapes.held import held_input
 from ..layout import Pointer, Workspace
 from ..numerics.limits import clip
@@ -30,7 +30,13 @@ def all_safe(values: Pointer) -> bool:
 
 
 @inlined
-def begin(work: Workspace, x: Pointer, h: Pointer, on_the_way: Pointer) -> bool:
+def forget(work: Workspace) -> None:
+    """Drop the last certificate."""
+    work.kept_verdict, work.kept_escape, work.kept_ticks = FAILED, NO_ESCAPE, 0
+
+
+@inlined
+def begin(work: Workspace, delay: int, x: Pointer, h: Pointer, on_the_way: Pointer) -> bool:
     """Fly ``x`` through the inputs under way, to where this tick's can act, and write its ``h``.
 
     ``on_the_way`` gets each barrier's lowest value so far. Returns whether those are finite.
@@ -39,7 +45,7 @@ def begin(work: Workspace, x: Pointer, h: Pointer, on_the_way: Pointer) -> bool:
     copy(size.barriers, h, work.h)
     copy(size.barriers, h, work.lowest)
     finite = all_finite(size.barriers, h)
-    for waiting in range(work.delay):
+    for waiting in range(delay):
         finite &= hold(
             work, 0.0, work.dt, work.hold_steps, x, work.queue + waiting * size.inputs, h
         )

@@ -29,7 +29,7 @@ def guard_level(work: Workspace, barrier: int, h: float, h_p: float) -> float:
 
 @inlined
 def ripple(work: Workspace, barrier: int) -> float:
-    """What a lost barrier's h_P may fall by, since an escape's held steps start afresh each tick."""
+    """What a lost barrier's h_P may fall by, as an escape's steps start afresh each tick."""
     h, h_p = work.h[barrier], work.h_p[barrier]
     return work.reserve[barrier] * (h - h_p) if size.joint and h_p < LOST else 0.0
 

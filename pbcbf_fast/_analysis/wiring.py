@@ -62,7 +62,7 @@ class Wiring:
 
     @property
     def braked(self) -> Mask:
-        """The states that are read, but for any that only serves to move another, as a speed does."""
+        """The states that are read, but for any that serves to move another, as a speed does."""
         degree = self.degrees.min(axis=1)
         serves = np.zeros_like(self.read)
         for i in np.flatnonzero(self.read & np.isfinite(degree)):

@@ -66,7 +66,8 @@ def best_of(results: Sequence[Result]) -> Result:
 
 def best_few(results: Sequence[Result], most: int) -> list[Result]:
     """Take in turn whichever adds most to those taken, while that is worth its time."""
-    table, taken = merits(results), []
+    table = merits(results)
+    taken: list[Result] = []
     reached = np.zeros(table.shape[1])
     while len(taken) < most:
         gains = np.maximum(table - reached, 0.0).sum(axis=1)

@@ -20,7 +20,7 @@ from pbcbf_fast.kernels import codes
 
 MOST_STOPS, MOST_TURNS = 2, 4
 LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
-MOST_STEPS = 4000  # in a horizon that nobody asked for
+MOST_STEPS = 7000  # in a horizon that nobody asked for
 E_FOLDS = 3.0  # of growth within the horizon, from which a plant counts as unstable
 MOST, SOME = 0.8, 0.25  # shares of the samples
 
@@ -90,21 +90,23 @@ class Stage:
         if self._rest and _share(hopeful(found)) < SOME:  # these cost far more in a tick
             found += self.try_out(stops[1:])
         chosen = best_few(found, MOST_STOPS) or found[:1]
-        if _share(chosen, safely=True) >= SOME or not (turns and self._start):
+        # With no equilibrium, a brake may have settled only by chance, as in a turn that it found.
+        enough = SOME if self._rest else 1.0
+        if _share(chosen, safely=True) >= enough or not (turns and self._start):
             return chosen
         orbits = [r for r in self.try_out(constant_turns(program)) if _share([r]) >= MOST]
         if not orbits:
             tried = self.try_out(steady.trimmed_turns(program, wiring, self._start, times))
             names = dict.fromkeys(r.candidate.name for r in tried if _share([r]) >= SOME)
             orbits = [best_of([r for r in tried if r.candidate.name == name]) for name in names]
-        if not orbits:  # nothing settles, so the best left is to go on steadily
+        if not orbits:  # the best that is left is to go on steadily
             cruises = self.try_out(steady.cruises(program, wiring, self._start, times))
             return best_few(found + cruises, MOST_STOPS + 1) or chosen
-        useful = [r for r in chosen if _share([r], safely=True) > 0.0]
+        useful = [r for r in chosen if self._rest and _share([r], safely=True) > 0.0]
         return useful + sorted(orbits, key=lambda r: np.median(r.path))[:MOST_TURNS]
 
     def _schedules(self, free_horizon: bool, free_step: bool) -> Iterator[Times]:
-        """The usual times first. Then a finer step, for a quick law; then longer, for a slow one."""
+        """The usual times; then a finer step, for a quick law; then longer, for a slow one."""
         usual = self._times
 
         def timed(horizon: float, longest: float) -> Times:
@@ -118,16 +120,19 @@ class Stage:
         yield first
         if free_step and first.step_ticks > 1:
             yield timed(usual.horizon, max(first.step / 4.0, usual.dt))
+        # Held for much longer, a user's feedback law would no longer be the law that they wrote.
+        laws = filter(None, self._program.model.laws)
+        coarsening = not any(role.function.reads_first_argument for role in laws)
         for factor in LONGER if free_horizon else ():
             horizon = factor * usual.horizon
-            times = timed(horizon, max(usual.step, horizon / DEFAULT_STEPS))
+            times = timed(horizon, max(usual.step, coarsening * horizon / DEFAULT_STEPS))
             if horizon <= MOST_STEPS * times.step:
                 yield times
 
     def choose(
         self, cast: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
     ) -> Choice:
-        """Find the first times with which the escapes that ``cast`` gives settle about as well as any."""
+        """Find the first times with which the escapes of ``cast`` settle about as well as any."""
         best: Choice | None = None
         for times in self._schedules(free_horizon, free_step):
             self._program.update(times.settings())
@@ -144,7 +149,7 @@ class Stage:
 
 
 def hopeful(results: Sequence[Result]) -> list[Result]:
-    """Leave out a brake that only ever comes to rest by breaking a barrier, such as a least speed."""
+    """Leave out a brake that comes to rest only by losing a barrier, such as a least speed."""
     return [r for r in results if r.candidate.kind != codes.BRAKE_LAW or (r.settles & r.safe).any()]
 
 

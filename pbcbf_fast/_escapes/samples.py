@@ -17,7 +17,7 @@ def _inputs(program: Program, centre: Array, seed: int) -> Array:
     """Half of them are at the limits."""
     shares = scatter(SAMPLES, program.sizes.inputs, seed)
     shares[::2] = np.sign(shares[::2])
-    inputs = centre + shares * program["scale"] * np.resize([1.0, 0.5], SAMPLES)[:, None]
+    inputs: Array = centre + shares * program["scale"] * np.resize([1.0, 0.5], SAMPLES)[:, None]
     for u in inputs:
         program.call("limit", u)
     return inputs

@@ -27,7 +27,7 @@ TURN_RATES = 2.0 ** np.arange(1.0, -7.5, -0.5)  # rad/s
 
 def steered(wiring: Wiring) -> Mask:
     """The states that matter to the barriers, and that the inputs can move."""
-    return wiring.watched() & np.isfinite(wiring.degrees.min(axis=1))
+    return np.asarray(wiring.watched() & np.isfinite(wiring.degrees.min(axis=1)))
 
 
 def equilibrium(program: Program, wiring: Wiring, hint: Trim | None = None) -> Trim | None:
@@ -141,7 +141,7 @@ def trimmed_turns(program: Program, wiring: Wiring, start: Trim, times: Times) -
         if moves[:, circling].any() or not circling.any():
             continue  # its turning must carry round only positions, which no rate depends on
         held, is_heading = steered(wiring) & ~circling, np.arange(circling.size) == heading
-        heeded = ~wiring.barriers_on_states[:, circling | is_heading].any(axis=1)
+        heeded = wiring.barriers_on_states[:, circling | is_heading].sum(axis=1) == 0
         for sign, side in ((1.0, "+"), (-1.0, "-")):
             rates = sign * TURN_RATES * wiring.periods[heading] / math.tau
             trims = ((r, find_trim(program, start, held, r * is_heading, heeded)) for r in rates)

@@ -59,7 +59,7 @@ def jacobian(program: Program, trim: Trim) -> Array:
         [program.evaluate(moved[:n], moved[n:])[0] for moved in point + sign * np.diag(steps)]
         for sign in (1.0, -1.0)
     ]
-    return np.asarray((np.subtract(*rates) / (2.0 * steps[:, None])).T)
+    return np.asarray((np.subtract(rates[0], rates[1]) / (2.0 * steps[:, None])).T)
 
 
 def correction(program: Program, trim: Trim, held: Mask) -> Array:

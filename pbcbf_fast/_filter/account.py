@@ -20,8 +20,8 @@ _SETTLES = (
     "flight ends assumed if no h is on its way down at the horizon."
 )
 _NEVER_SETTLES = (
-    "Ending: assumed. No escape settled from any sample state, so a flight goes to the horizon, and "
-    "ends if no h is on its way down there. A tick is safe unless an h dips again after that."
+    "Ending: assumed. No escape settled from any sample state, so a flight goes to the horizon, "
+    "and ends if no h is on its way down there. A tick is safe unless an h dips again after that."
 )
 ADVICE = (
     "Give escapes=[Escape(law, settled)], with a law that keeps every barrier and a function that "
@@ -62,10 +62,10 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
     lines += [f"  {line}" for line in account.escapes]
     lines += [flight, ending, "Assumed:", f"  {_ASSUMED}"]
     if rough := [name for name, flag in zip(barriers, program["rough"], strict=True) if flag]:
-        lines += [
+        lines.append(
             f"  No obstacle in {', '.join(rough)} is passed in under "
             f"{program['resolution'][0]:.3g} s, unless h falls toward it. See `resolution`."
-        ]
+        )
     if any(program.model.settled):
         lines += ["  Where an escape's own `settled` is >= 0, it keeps every barrier for ever."]
     wrap = textwrap.TextWrapper(96, break_long_words=False, break_on_hyphens=False)

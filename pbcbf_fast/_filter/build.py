@@ -37,7 +37,7 @@ class Recipe:
 
 
 def build(recipe: Recipe) -> tuple[Program, Account]:
-    """The paper's prediction where that is enough, and otherwise escapes that serve all barriers."""
+    """The paper's prediction where that is enough, and otherwise escapes for all barriers."""
     if recipe.options["method"] != "guarded":
         return _for_papers_case(recipe)
     written = [role for role in recipe.model.backups if role]

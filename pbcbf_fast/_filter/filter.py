@@ -275,12 +275,11 @@ def _restore(content: bytes, pickle_format: int = 1) -> SafetyFilter:
 
     if pickle_format > PICKLE_FORMAT:
         raise FileError(f"this filter was pickled in format {pickle_format}, by a later release")
-    kind, attributes, model, workspace = pickle.loads(content)
-    flt: SafetyFilter
+    parts: tuple[type[SafetyFilter], dict[str, Any], Model, Any] = pickle.loads(content)
+    kind, attributes, model, workspace = parts
     if pickle_format == PICKLE_FORMAT:
-        flt = _assemble(kind, attributes, model, workspace)
-        return flt
-    # Format 1 has no escapes, so the filter is built again from its snapshot, and given its history.
+        return _assemble(kind, attributes, model, workspace)
+    # Format 1 has no escapes. So the filter is built again from its snapshot, with its history.
     flt, model = kind.__new__(kind), stored.model_of_format_1(model)
     vars(flt).update(attributes)
     given = flt._options | {"escapes": None, "resolution": None}

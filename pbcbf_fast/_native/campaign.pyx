@@ -33,9 +33,11 @@ cdef int LAST_CERTIFIED = Status.BACKUP
 cdef packed struct Outcome:
     int64_t ending, kind, ticks, draws
     int64_t warned_at, crossed_at, lowest_at  # ticks, or -1 for never
+    int64_t settled_start, settled_ticks
 
 
-FIELDS = ("ending", "kind", "ticks", "draws", "warned_at", "crossed_at", "lowest_at")
+FIELDS = ("ending", "kind", "ticks", "draws", "warned_at", "crossed_at", "lowest_at",
+          "settled_start", "settled_ticks")
 
 
 cdef class Runner(ClosedLoop):
@@ -50,7 +52,7 @@ cdef class Runner(ClosedLoop):
     cdef Stream gust_stream, noise_stream
     cdef double[::1] low, high, neutral, margin, first_params, first_memory
     cdef double[::1] factors, gust_size, gust, noise_size, measured, rate, h
-    cdef int64_t[::1] uncertain
+    cdef int64_t[::1] uncertain, escape_counts
     cdef public int64_t replayed
 
     def __init__(self, flt, uintptr_t controller, uintptr_t valid, plan):
@@ -67,6 +69,7 @@ cdef class Runner(ClosedLoop):
         self.gust_size, self.noise_size = np.array([plan.gust, plan.noise])
         self.gusty, self.gust_decay = np.any(plan.gust), exp(-self.dt / GUST_SECONDS)
         self.gust, self.measured, self.rate = np.zeros((3, self.tick.n_states))
+        self.escape_counts = np.zeros(flt._program.sizes.laws, dtype=np.int64)
         self.h = np.zeros(self.tick.n_barriers)
 
     cdef void rewind(self) noexcept nogil:
@@ -81,6 +84,7 @@ cdef class Runner(ClosedLoop):
         self.gust[:] = 0.0
         self.lowest[:] = INFINITY
         self.status_counts[:] = 0
+        self.escape_counts[:] = 0
 
     cdef double validity(self) noexcept nogil:
         cdef double value = 1.0
@@ -169,14 +173,13 @@ cdef class Runner(ClosedLoop):
         return run_tick(self.tick, seen, &self.nominal[0], &self.u[0])
 
     cdef void write_row(self, double* row, int status) noexcept nogil:
-        cdef Py_ssize_t n = self.tick.n_states, m = self.tick.n_inputs, k = self.tick.n_barriers
+        cdef Py_ssize_t n = self.tick.n_states, m = self.tick.n_inputs
         memcpy(row, &self.x[0], n * sizeof(double))
         memcpy(row + n, &self.nominal[0], m * sizeof(double))
         memcpy(row + n + m, &self.u[0], m * sizeof(double))
         self.set_plant_params()
         self.tick.evaluate_function(&self.plant[0], row, &self.u[0], &self.rate[0], row + n + 2 * m)
-        memcpy(row + n + 2 * m + k, self.tick.last_h_p, k * sizeof(double))
-        row[n + 2 * m + 2 * k] = status
+        self.log_verdict(row, status)
 
     cdef double least_h(self) noexcept nogil:
         """The lowest of any barrier so far, or -inf if the plant is not finite."""
@@ -202,11 +205,17 @@ cdef class Runner(ClosedLoop):
         self.noise_stream = stream_for(self.seed, index, NOISE)
         outcome.kind = self.commands.kind
         outcome.warned_at = outcome.crossed_at = outcome.lowest_at = -1
+        outcome.settled_start = outcome.settled_ticks = 0
         while self.ticks < self.length:
             if self.stopping:
                 return STOPPED
             status = self.decide()
             self.status_counts[status] += 1
+            if self.tick.last_escape[0] >= 0.0:
+                self.escape_counts[<Py_ssize_t> self.tick.last_escape[0]] += 1
+            if self.tick.last_settled[0] != 0.0:
+                outcome.settled_start |= self.ticks == 0
+                outcome.settled_ticks += 1
             if status > LAST_CERTIFIED and outcome.warned_at < 0:
                 outcome.warned_at = self.ticks
             if log != NULL:
@@ -240,12 +249,13 @@ cdef class Runner(ClosedLoop):
             "start_h_p": np.zeros((count, k)),
             "lowest_h": np.zeros((count, k)),
             "statuses": np.zeros((count, self.status_counts.shape[0]), dtype=np.int64),
+            "escapes": np.zeros((count, self.escape_counts.shape[0]), dtype=np.int64),
         }
         facts = np.zeros(count, dtype=[(name, np.int64) for name in FIELDS])
         cdef Outcome[::1] outcomes = facts
         cdef double[:, ::1] starts = arrays["start"], start_h_p = arrays["start_h_p"]
         cdef double[:, ::1] lowest = arrays["lowest_h"]
-        cdef int64_t[:, ::1] statuses = arrays["statuses"]
+        cdef int64_t[:, ::1] statuses = arrays["statuses"], escapes = arrays["escapes"]
         with nogil:
             for row in range(count):
                 if drawing:
@@ -262,6 +272,7 @@ cdef class Runner(ClosedLoop):
                 memcpy(&lowest[row, 0], &self.lowest[0], k * sizeof(double))
                 memcpy(&statuses[row, 0], &self.status_counts[0],
                        statuses.shape[1] * sizeof(int64_t))
+                memcpy(&escapes[row, 0], &self.escape_counts[0], escapes.shape[1] * sizeof(int64_t))
         arrays |= {name: facts[name] for name in FIELDS}
         return {name: rows[facts["ending"] != STOPPED] for name, rows in arrays.items()}
 

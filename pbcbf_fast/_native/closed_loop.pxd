@@ -24,6 +24,7 @@ cdef class ClosedLoop:
     cdef readonly object lowest_h, statuses, slowest_inputs
 
     cdef int control(self, bint filtered) noexcept nogil
+    cdef void log_verdict(self, double* row, int status) noexcept nogil
     cdef void set_plant_params(self) noexcept nogil
     cdef void fly(self) noexcept nogil
     cdef int64_t wait_until(self, int64_t deadline, int64_t spin) noexcept nogil

@@ -62,6 +62,13 @@ cdef class ClosedLoop:
         self.status_counts[status] += 1
         return status
 
+    cdef void log_verdict(self, double* row, int status) noexcept nogil:
+        """End a row of the log with h_P, the status, the escape and whether it settled."""
+        cdef Py_ssize_t k = self.tick.n_barriers
+        row += self.tick.n_states + 2 * self.tick.n_inputs + k
+        memcpy(row, self.tick.last_h_p, k * sizeof(double))
+        row[k], row[k + 1], row[k + 2] = status, self.tick.last_escape[0], self.tick.last_settled[0]
+
     cdef void set_plant_params(self) noexcept nogil:
         memcpy(&self.plant[self.plant_params], self.tick.parameters,
                self.tick.n_params * sizeof(double))
@@ -77,19 +84,18 @@ cdef class ClosedLoop:
         self.ticks += 1
 
     def simulate(self, double[:, ::1] log, bint filtered):
-        """Fly a tick for each row of ``log``, and write x, nominal, u, h, h_P and the status."""
+        """Fly a tick for each row of ``log``, and write x, nominal, u, h and the verdict."""
         cdef Py_ssize_t n = self.tick.n_states, m = self.tick.n_inputs, k = self.tick.n_barriers
         cdef double* row
         self.tick.claim()
         with nogil:
             while self.ticks < log.shape[0] and not self.stopping:
                 row = &log[self.ticks, 0]
-                row[n + 2 * m + 2 * k] = self.control(filtered)
+                self.log_verdict(row, self.control(filtered))
                 memcpy(row, &self.x[0], n * sizeof(double))
                 memcpy(row + n, &self.nominal[0], m * sizeof(double))
                 memcpy(row + n + m, &self.u[0], m * sizeof(double))
                 memcpy(row + n + 2 * m, self.tick.last_h, k * sizeof(double))
-                memcpy(row + n + 2 * m + k, self.tick.last_h_p, k * sizeof(double))
                 if not filtered:
                     self.tick.evaluate_function(
                         &self.plant[0], row, &self.u[0], &self.slowest[0], row + n + 2 * m)

@@ -21,6 +21,7 @@ cdef class Tick:
     cdef double* work
     # The last tick's results and the parameters, inside the workspace.
     cdef double* last_status
+    cdef double* last_escape
     cdef double* last_settled
     cdef double* last_h
     cdef double* last_h_p

@@ -51,6 +51,7 @@ cdef class Tick:
         self.context = solver.context if solver else 0
         self.work = data(program.work)
         self.last_status = self.work + <Py_ssize_t> program.spans["status"].start
+        self.last_escape = self.work + <Py_ssize_t> program.spans["escape"].start
         self.last_settled = self.work + <Py_ssize_t> program.spans["settled"].start
         self.last_h = self.work + <Py_ssize_t> program.spans["h"].start
         self.last_h_p = self.work + <Py_ssize_t> program.spans["h_p"].start

@@ -19,6 +19,7 @@ _FILTER_OPTIONS = (
     "delay",
     "horizon",
     "prediction_step",
+    "resolution",
     "solver",
 )
 
@@ -35,6 +36,7 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     add("--delay", type=int, metavar="TICKS", help="before an input reaches the plant")
     add("--horizon", type=float, metavar="SECONDS", help="the longest prediction")
     add("--prediction-step", type=float, metavar="SECONDS", help="its RK4 step")
+    add("--resolution", type=float, metavar="SECONDS", help="between looks at a table or corner")
     add("--solver", choices=("proxqp", "direct"))
 
 

@@ -1,19 +1,27 @@
-"""Print what was understood from an aircraft file: data, trim, modes and stopping times."""
+"""Print what was understood from an aircraft file, or what a scenario's filter relies on."""
 
 import argparse
 import dataclasses
 import math
+import re
 import textwrap
+from pathlib import Path
 from typing import Any
 
+from pbcbf_fast._filter.options import barrier_names
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.cli._output import Result, cell, table
+from pbcbf_fast.scenarios._load import BUNDLED, load
 
 PITCH_RATES_DEG_S = (5.0, 10.0, 20.0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an aircraft file, or f104, navion or b747")
+    parser.add_argument(
+        "file",
+        metavar="FILE|SCENARIO",
+        help="an aircraft file, f104, navion or b747; or stall, disc, cruise or file.py:name",
+    )
 
 
 def _stops(plane: Aircraft) -> list[dict[str, Any]]:
@@ -36,8 +44,30 @@ def _stops(plane: Aircraft) -> list[dict[str, Any]]:
     return stops
 
 
-def execute(arguments: argparse.Namespace) -> Result:
-    plane = Aircraft.load(arguments.file)
+def _check_scenario(name: str) -> Result:
+    scenario = load(name)
+    description, found = scenario.filter.describe(), scenario.filter.predict(scenario.start)
+    ending = "settled" if found.settled else "assumed" if found.stopped.all() else "none"
+    ending = ending if (found.h_p >= 0.0).all() else "lost"
+    start = {"escape": found.escape, "ending": ending, "h": found.h, "h_p": found.h_p}
+    names = barrier_names(scenario.filter.barriers)
+    rows = [
+        [n, cell(h, ".4g"), cell(h_p, ".4g")]
+        for n, h, h_p in zip(names, found.h, found.h_p, strict=True)
+    ]
+    verdict = {"none": "does not end within the horizon", "lost": "loses a barrier"}
+    sections = [
+        scenario.name,
+        description,
+        table([["at the start", "h", "h_P"], *rows]),
+    ]
+    if found.escape:
+        sections += [f"From there, {found.escape} {verdict.get(ending, f'ends {ending}')}."]
+    data = {"scenario": name, "description": description, "start": start}
+    return Result(data, "\n\n".join(sections))
+
+
+def _check_aircraft(plane: Aircraft) -> Result:
     x, u = plane.trim()
     values = dataclasses.asdict(plane)
     trim = {"alpha_deg": math.degrees(x[3]), "elevator_deg": math.degrees(u[0]), "throttle": u[1]}
@@ -65,3 +95,10 @@ def execute(arguments: argparse.Namespace) -> Result:
     ]
     data = {"aircraft": values, "trim": trim | {"x": x, "u": u}, "modes": modes, "stops": stops}
     return Result(data, "\n\n".join(sections))
+
+
+def execute(arguments: argparse.Namespace) -> Result:
+    name = arguments.file
+    if (name in BUNDLED and not Path(name).is_file()) or re.search(r"\.py(:[^/]*)?$", name):
+        return _check_scenario(name)
+    return _check_aircraft(Aircraft.load(name))

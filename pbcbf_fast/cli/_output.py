@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pbcbf_fast import Status
+
 
 class Result(NamedTuple):
     data: dict[str, Any]
@@ -51,3 +53,11 @@ def timing_table(timings: Mapping[str, Mapping[str, float]]) -> str:
 def tally(counts: Mapping[str, Any]) -> str:
     """Such as ``PASSED 12, FILTERED 3``."""
     return ", ".join(f"{name} {count}" for name, count in counts.items()) or "none"
+
+
+def endings(escapes: dict[str, int], settled: int, statuses: dict[str, int]) -> list[str]:
+    """Lines on which escapes some ticks relied on, and how those ended. None if they had none."""
+    certified = sum(count for name, count in statuses.items() if Status[name].certified)
+    ended = f"{settled:,} settled (safe for ever), {certified - settled:,} assumed"
+    lines = [f"escapes: {tally(escapes)}", f"certified ticks: {ended} (unless an h dips again)"]
+    return lines if escapes else []

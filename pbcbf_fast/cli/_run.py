@@ -2,14 +2,15 @@
 
 import argparse
 import os
+import sys
 from typing import Any
 
 import numpy as np
 
 from pbcbf_fast import Status
 from pbcbf_fast.cli import _arguments
-from pbcbf_fast.cli._output import Result, cell, table
-from pbcbf_fast.errors import FileError
+from pbcbf_fast.cli._output import Result, cell, endings, table
+from pbcbf_fast.errors import FileError, ModelError
 from pbcbf_fast.scenarios import Run
 from pbcbf_fast.scenarios._disc import RADIUS
 from pbcbf_fast.scenarios._run import write_csv
@@ -33,7 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _fly(arguments: argparse.Namespace, **changes: Any) -> list[Run]:
     methods = [arguments.method] if arguments.method else ["basic", "paper", "guarded"]
-    scenarios = [_arguments.scenario_from(arguments, method=name, **changes) for name in methods]
+    scenarios = []
+    for name in methods:
+        try:
+            scenarios.append(_arguments.scenario_from(arguments, method=name, **changes))
+        except ModelError as error:  # it needs a backup for each barrier, where an escape would do
+            if name != "paper" or arguments.method:
+                raise
+            print(f"pbcbf: the paper's method is left out: {error}", file=sys.stderr)
     unfiltered = scenarios[0].simulate(arguments.seconds, filtered=False)
     return [unfiltered, *(scenario.simulate(arguments.seconds) for scenario in scenarios)]
 
@@ -64,7 +72,10 @@ def _table(scenario: str, summaries: dict[str, dict[str, Any]]) -> str:
         figures = [cell(summary[key], pattern) for _, key, pattern in columns]
         figures.append(f"{times['p50']:.1f}/{times['p99']:.1f}" if statuses else "-")
         rows.append([method, *figures, str(summary["ticks"] - certified) if statuses else "-"])
-    return table(rows)
+    lines = [table(rows)]
+    if guarded := summaries.get("guarded"):
+        lines += endings(guarded["escapes"], guarded["settled_ticks"], guarded["statuses"])
+    return "\n".join(lines)
 
 
 def _plot(scenario: str, cases: dict[str, list[Run]], path: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pbcbf_fast import Status
-from pbcbf_fast.cli._output import table, tally
+from pbcbf_fast.cli._output import endings, table, tally
 from pbcbf_fast.verify._report import Report
 
 _MARGIN_OUTCOMES = {
@@ -103,5 +103,11 @@ def describe(report: Report, setup: dict[str, Any], replay: Callable[[int], str]
         ["lowest h under", *(f"{distance:g}" for distance in report.within)],
         ["runs", *(f"{count:,}" for count in report.within.values())],
     ]
-    statuses = f"statuses: {tally(report.statuses)}"
-    return [*lines, *_studies(report, setup["barriers"]), statuses, "", table(closeness)]
+    lines += [*_studies(report, setup["barriers"]), f"statuses: {tally(report.statuses)}"]
+    lines += endings(report.escapes, report.settled_ticks, report.statuses)
+    if report.settled_starts:
+        lines.append(
+            f"runs that started settled: {report.settled_starts:,}, of which "
+            f"{report.settled_failures:,} had a violation or an uncertified tick"
+        )
+    return [*lines, "", table(closeness)]

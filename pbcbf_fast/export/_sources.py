@@ -20,6 +20,7 @@ from pbcbf_fast.scenarios import Scenario
 
 MOST_LISTED_PARAMS = 64  # beyond this they are a table, and would bury the interface
 STAMP_BYTES = 8
+_READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled")
 _NO_NETWORK = "# The emulated board gets no network, so QEMU warns that its adapter has no peer.\n"
 
 
@@ -68,7 +69,7 @@ def describe(
         "stamp": f"0x{hashlib.sha256(identity).hexdigest()[: 2 * STAMP_BYTES]}",
         "settings": doubles(np.trim_zeros(program.work, "b")),
         "unknown": ", ".join(["NAN"] * max(sizes.states, sizes.inputs)),
-        **{f"{key}_at": program.spans[key].start for key in ("params", "h", "h_p", "exhaust")},
+        **{f"{key}_at": program.spans[key].start for key in _READ_IN_C},
         "ticks": sum(vectors.statuses.values()),
         "example_ticks": int(np.clip(1.0 / flt.dt, 1, 100)),
         "example_state": doubles(vectors.example_state),
@@ -114,6 +115,15 @@ def _listing(symbol: str, names: Sequence[str], *columns: Sequence[str]) -> list
     ]
 
 
+def _escapes(flt: SafetyFilter, program: Program) -> list[str]:
+    count, names = program.sizes.barriers, flt._account.names
+    ending = "settled, or else assumed" if flt._account.settles else "assumed"
+    lines = [f"Escapes, by number. They end {ending}.", f"  k below {count}: the backup of h[k]"]
+    return lines + [
+        f"  {law}: {quoted(names[law])}" for law in range(count, len(names)) if names[law]
+    ]
+
+
 def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None) -> str:
     """The header's account of this filter, as the lines of a comment."""
     known, system, options = meanings(flt), flt.system, flt._options
@@ -122,7 +132,9 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
     barriers = barrier_names(flt.barriers)
     bounds = zip(system.inputs.lower, system.inputs.upper, strict=True)
     params = [f"exported as {value:.9g}" for value in flt.params[:MOST_LISTED_PARAMS]]
-    step = program["prediction_step"][0]
+    steps, step = program["horizon_steps"][0], program["prediction_step"][0]
+    if program.sizes.joint:
+        steps, step = program["escape_steps"][0], program["step_ticks"][0] * flt.dt
     gamma = "a function" if callable(options["gamma"]) else f"{program['gamma'][0]:g} per second"
     fallback = {
         codes.HOLD_LAST: "the last output",
@@ -133,7 +145,7 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
     lines = [f"From the scenario {quoted(scenario.name)}."] if scenario else []
     lines += [
         f"Method {quoted(options['method'])}, the direct solver, and gamma {gamma}.",
-        f"Predictions take up to {program['horizon_steps'][0]:.0f} steps of {step:.6g} s.",
+        f"Predictions take up to {steps:.0f} steps of {step:.6g} s.",
         f"On a bad state, the output is {fallback}.",
     ]
     if options["method"] != "guarded":
@@ -146,6 +158,8 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
     lines += ["Barriers, safe at or above zero, the most important first"]
     margins = [f"margin {barrier.margin:g}" for barrier in flt.barriers]
     lines += _listing("h", barriers, barrier_units(flt), margins)
+    if options["method"] == "guarded":
+        lines += _escapes(flt, program)
     if params:
         lines += ["Parameters"]
         lines += _listing("p", list(known.params), list(known.params.values()), params)

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -52,6 +53,10 @@ class Run:
     counts: dict[str, int]
     """The filter's work, as in `SafetyFilter.counts`."""
     _names: Names = field(repr=False)
+    escape: tuple[str | None, ...] = ()
+    """As `SafetyFilter.escape`."""
+    settled: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    """As `SafetyFilter.settled`."""
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that sum the run up."""
@@ -62,6 +67,8 @@ class Run:
             "effort": self.effort,
             "step_us": self.step_us.to_dict(),
             "statuses": count_statuses(np.bincount(self.status)),
+            "escapes": dict(Counter(filter(None, self.escape))),
+            "settled_ticks": int(self.settled.sum()),
             "counts": self.counts,
         }
 
@@ -104,7 +111,7 @@ def _clipped(limits: Box | Ball, inputs: Array) -> Array:
 def simulate(flt: SafetyFilter, loop: ClosedLoop, ticks: int, filtered: bool, names: Names) -> Run:
     """Fly a closed loop flat out."""
     n, m, k = len(names.states), len(names.inputs), len(names.barriers)
-    widths: Sequence[int] = (n, m, m, k, k, 1)
+    widths: Sequence[int] = (n, m, m, k, k, 1, 1, 1)
     if ticks * sum(widths) > capacity.RECORDED_VALUES:
         raise InvalidValueError(
             f"{ticks:,} ticks are too many to record; the limit here is "
@@ -113,13 +120,14 @@ def simulate(flt: SafetyFilter, loop: ClosedLoop, ticks: int, filtered: bool, na
     log = np.empty((ticks, sum(widths)))
     if run_in_thread(lambda: loop.simulate(log, filtered), loop.stop)[1]:
         raise KeyboardInterrupt
-    x, nominal, u, h, h_p, status = np.split(log, np.cumsum(widths[:-1]), axis=1)
+    x, nominal, u, h, h_p, status, escape, settled = np.split(log, np.cumsum(widths[:-1]), axis=1)
 
     t = np.asarray(np.arange(ticks) * flt.dt, dtype=np.float64)
     with np.errstate(all="ignore"):
         shares = (u - _clipped(flt.system.inputs, nominal)) / flt._program["scale"]
     change = np.where(status[:, 0] > Status.PASSED, np.nansum(np.abs(shares), axis=1), 0.0)
     acting = np.flatnonzero(change > 1e-9)
+    by_number = {law: flt._name_of(int(law)) for law in np.unique(escape)}
     return Run(
         flt._options["method"] if filtered else "none",
         t,
@@ -135,4 +143,6 @@ def simulate(flt: SafetyFilter, loop: ClosedLoop, ticks: int, filtered: bool, na
         summarise(loop.step_times),
         flt.counts,
         names,
+        tuple(map(by_number.__getitem__, escape[:, 0].tolist())),
+        settled[:, 0] != 0.0,
     )

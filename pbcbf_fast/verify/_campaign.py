@@ -2,7 +2,8 @@
 
 import copy
 import os
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -144,6 +145,8 @@ class Campaign:
                 for event in ("lowest_at", "crossed_at", "warned_at")
             },
             "statuses": count_statuses(run["statuses"]),
+            "escapes": self._named(dict(enumerate(run["escapes"]))),
+            "settled_ticks": run["settled_ticks"],
         }
 
     def _report(self, tally: Tally, interrupted: bool) -> Report:
@@ -173,7 +176,17 @@ class Campaign:
             half_step=half_step,
             covering_margin=margin,
             interrupted=interrupted,
+            escapes=self._named(tally.escapes),
+            settled_ticks=counts["settled_ticks"],
+            settled_starts=counts["settled_starts"],
+            settled_failures=counts["settled_failures"],
         )
+
+    def _named(self, escapes: Mapping[int, int]) -> dict[str, int]:
+        named: Counter[str] = Counter()
+        for law, ticks in sorted(escapes.items()):
+            named[self._plan.filter._name_of(law) or ""] += ticks
+        return dict(+named)
 
 
 def _per_state(name: str, given: ArrayLike, states: int, chosen: Sequence[int] | None) -> Array:

@@ -1,6 +1,6 @@
 """What a campaign found."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -40,6 +40,14 @@ class Report:
     them is "holds", "still fails", or "start excluded": it fails, but would no longer be drawn."""
     interrupted: bool
     """Ctrl-C ended the campaign, or the studies after it."""
+    escapes: dict[str, int] = field(default_factory=dict)
+    """Ticks, by the escape that they relied on."""
+    settled_ticks: int = 0
+    """Those whose escape ended settled. The other certified ticks ended assumed."""
+    settled_starts: int = 0
+    """Runs whose first tick ended settled."""
+    settled_failures: int = 0
+    """Those of them with a violation or an uncertified tick. On the exact model there are none."""
 
     @property
     def passed(self) -> bool:

@@ -19,6 +19,7 @@ class Tally:
     within: Counter[float] = field(default_factory=Counter)
     worst: tuple[tuple[float, int], ...] = ()  # the lowest h and its run, once there is a run
     first_uncertified: tuple[int, ...] = ()
+    escapes: Counter[int] = field(default_factory=Counter)  # ticks, by the law's number
 
     @classmethod
     def of(cls, flown: Flown) -> "Tally":
@@ -31,6 +32,9 @@ class Tally:
             "violations": crossed,
             "unwarned": crossed & ~in_time,
             "uncertified": warned & ~crossed,
+            "settled_starts": flown["settled_start"],
+            "settled_failures": (flown["settled_start"] != 0) & (crossed | warned),
+            "settled_ticks": flown["settled_ticks"],
             "not_finite": flown["ending"] == Ending.NOT_FINITE,
             "left_range": flown["ending"] == Ending.LEFT_RANGE,
         }
@@ -40,6 +44,7 @@ class Tally:
             Counter({distance: int(np.sum(least < distance)) for distance in CLOSENESS}),
             tuple(sorted(zip(least.tolist(), index.tolist(), strict=True))[:1]),
             tuple(sorted(index[warned & ~crossed].tolist())[:1]),
+            Counter(dict(enumerate(flown["escapes"].sum(axis=0).tolist()))),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -49,4 +54,5 @@ class Tally:
             self.within + other.within,
             tuple(sorted(self.worst + other.worst)[:1]),
             tuple(sorted(self.first_uncertified + other.first_uncertified)[:1]),
+            self.escapes + other.escapes,
         )

@@ -134,3 +134,15 @@ def test_a_safe_input_comes_back_bit_for_bit(name):
     for nominal in u + np.random.default_rng(0).uniform(-1, 1, (100, 2)) * [0.02, 10.0]:
         assert flt.step(x, nominal).tobytes() == nominal.tobytes()
         assert flt.status is Status.PASSED
+
+
+def test_a_slow_steep_climb_is_certified_to_its_top():
+    plane, alpha = Aircraft.load("f104"), np.radians(-10.0) + 1e-4
+    x = [59.0 * np.cos(alpha), 59.0 * np.sin(alpha), -0.06, 1.18]
+    backup = [np.radians(10.0), plane.trim()[1][1]]
+    path = solve_ivp(lambda t, y: plane.xdot(y, backup), (0, 9), x, max_step=0.01)
+    alphas, flt = np.arctan2(path.y[1], path.y[0]), plane.stall_filter(0.01)
+    assert path.t[alphas.argmax()] > 7.0
+    flt.step(x, [0.0, 0.0])
+    assert flt.status.certified
+    assert flt.h_p[0] == pytest.approx(np.radians(15.0) - alphas.max(), abs=1e-5)

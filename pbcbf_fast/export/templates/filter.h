@@ -41,10 +41,10 @@ extern "C" {
 enum {
     @{NAME}_PASSED = @{PASSED}, /* certified: the nominal input, unchanged but for the limits */
     @{NAME}_FILTERED = @{FILTERED}, /* certified: changed by the QP */
-    @{NAME}_BACKUP = @{BACKUP}, /* certified: changed by the guard, toward the backup law */
+    @{NAME}_BACKUP = @{BACKUP}, /* certified: changed by the guard, toward the escape */
     @{NAME}_UNRECOVERABLE = @{UNRECOVERABLE}, /* h_P < 0: the output does its best to come back */
     @{NAME}_CONFLICT = @{CONFLICT}, /* no input serves every barrier: those listed first win */
-    @{NAME}_HORIZON = @{HORIZON}, /* the backup does not stop the fall within the horizon */
+    @{NAME}_HORIZON = @{HORIZON}, /* the escape does not end within the horizon */
     @{NAME}_BAD_INPUT = @{BAD_INPUT} /* a state, input, parameter or model value is not finite */
 };
 
@@ -54,6 +54,9 @@ typedef struct @{name}_workspace {
     uint64_t stamp;
     double cells[@{cells}];
 } @{name}_workspace;
+
+/* Private too: it marks a workspace as initialised, and by this very filter. */
+#define @{NAME}_STAMP UINT64_C(@{stamp})
 
 /* Load the exported settings and parameters, with the neutral input under way.
  * Returns false if `work` is NULL. */
@@ -89,6 +92,20 @@ double @{name}_get_param(const @{name}_workspace *work, size_t index);
  * NaN as above, and also before the first tick and after a bad state. */
 double @{name}_h(const @{name}_workspace *work, size_t barrier);
 double @{name}_h_p(const @{name}_workspace *work, size_t barrier);
+
+/* The escape that the last tick relied on, by its number in the list above. It is -1 before the
+ * first tick, after a bad state, and if `work` was never initialised. */
+static inline int @{name}_escape(const @{name}_workspace *work)
+{
+    return work != NULL && work->stamp == @{NAME}_STAMP ? (int)work->cells[@{escape_at}] : -1;
+}
+
+/* Whether the last tick was certified by an escape that is safe for ever. If it was certified and
+ * this is false, the ending was assumed: it is safe unless some h dips again. */
+static inline bool @{name}_settled(const @{name}_workspace *work)
+{
+    return @{name}_escape(work) >= 0 && work->cells[@{settled_at}] > 0.0;
+}
 
 #ifdef __cplusplus
 }

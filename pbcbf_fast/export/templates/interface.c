@@ -4,16 +4,13 @@
 int kernel_tick(double *cells, const double *x, const double *nominal, double *out);
 void kernel_forget(double *cells, const double *under_way);
 
-/* Marks a workspace as initialised, and by this very filter. */
-#define STAMP UINT64_C(@{stamp})
-
 enum { PARAMS_AT = @{params_at}, H_AT = @{h_at}, H_P_AT = @{h_p_at}, EXHAUST_AT = @{exhaust_at} };
 
 static const double settings[] = {@{settings}};
 static const double neutral[] = @{NAME}_INPUT_NEUTRAL;
 static const double unknown[] = {@{unknown}};
 
-static bool ready(const @{name}_workspace *work) { return work != NULL && work->stamp == STAMP; }
+static bool ready(const @{name}_workspace *work) { return work != NULL && work->stamp == @{NAME}_STAMP; }
 
 static double cell(const @{name}_workspace *work, size_t first, size_t count, size_t index)
 {
@@ -27,7 +24,7 @@ bool @{name}_init(@{name}_workspace *work)
     for (size_t i = 0; i < sizeof work->cells / sizeof(double); i++)
         work->cells[i] = i < sizeof settings / sizeof(double) ? settings[i] : 0.0;
     kernel_forget(work->cells, neutral);
-    work->stamp = STAMP;
+    work->stamp = @{NAME}_STAMP;
     return true;
 }
 
