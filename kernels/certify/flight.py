@@ -15,11 +15,20 @@ from .tolerances import WINDOWS
 
 
 @inlined
-def _declared_settled(work: Workspace, escape: int, x: Pointer) -> bool:
+def _declared_settled(
+    work: Workspace, escape: int, steps_left: int, x: Pointer, h_before: Pointer, h: Pointer
+) -> bool:
+    """The user's own test. It waits while some h is falling fast enough to be lost in this flight.
+
+    Such a test is often exact for the law as written, which brakes a little better than one held.
+    """
     value = stack(1)
     value[0] = -math.inf
     settled(escape, x, work.params, value)
-    return value[0] >= 0.0
+    declared = value[0] >= 0.0
+    for barrier in range(size.barriers if declared else 0):
+        declared &= h[barrier] + max(steps_left, 0) * (h[barrier] - h_before[barrier]) >= 0.0
+    return declared
 
 
 @called
@@ -36,7 +45,7 @@ def fly_escape(
     n, horizon, span = size.states, work.escape_steps, work.step_ticks * work.dt
     watched, window = work.watched + escape * n, max(horizon // WINDOWS, 1)
     start_measuring(work, h)
-    ending = SETTLED if _declared_settled(work, escape, x) else OPEN
+    ending, closed = OPEN, False
     for step in range(2 * horizon if promised >= ASSUMED else horizon):
         if ending >= max(promised, ASSUMED) and not work.exhaust:
             break
@@ -51,9 +60,10 @@ def fly_escape(
         time += span
 
         done = measure_step(work, watched, before, x, h_before, h)
-        done |= closes_orbit(work, watched, first_mark, before, x, u)
-        done |= step > horizon // 2 and closes_orbit(work, watched, late_mark, before, x, u)
-        if done or _declared_settled(work, escape, x):
+        done |= closed  # a step late, so that all of the lap has been watched
+        closed = closes_orbit(work, watched, first_mark, before, x, u)
+        closed |= step > horizon // 2 and closes_orbit(work, watched, late_mark, before, x, u)
+        if done or _declared_settled(work, escape, horizon - 1 - step, x, h_before, h):
             ending = SETTLED
         elif (step + 1 - horizon) % window == 0:
             ending = close_window(work, time, step + 1 >= horizon, x, h)

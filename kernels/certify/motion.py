@@ -48,6 +48,9 @@ def close_window(work: Workspace, time: float, at_horizon: bool, x: Pointer, h: 
         if work.travel[i] > 0.0:
             activity = max(activity, work.travel[i] / work.peak[i])
     dying = activity <= min(SHRINKING * work.activity, DYING if at_horizon else DEAD)
+    for barrier in range(size.barriers):  # if what is left decides the verdict, fly on and see
+        left = TAIL * activity * work.h_peak[barrier]
+        dying &= at_horizon or h[barrier] - left >= min(work.lowest[barrier], 0.0)
     work.activity = activity
     fill(size.states, 0.0, work.travel)
 

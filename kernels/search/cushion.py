@@ -55,3 +55,12 @@ def least_h(work: Workspace, barrier: int) -> float:
     """
     h, h_p = work.h[barrier], work.h_p[barrier]
     return min(h, 0.25 * cushion(work, barrier, PER_FALL, h, h_p)) if size.joint else LOST
+
+
+@inlined
+def ends_on_boundary(work: Workspace, barrier: int, lowest: float) -> bool:
+    """Whether today's flight and a trial both end just on h = 0, as a brake does on v >= 0.
+
+    No cushion can be had there, and none is needed, since the escape steers for that very point.
+    """
+    return size.joint != 0 and 0.5 * LOST <= lowest <= -LOST and work.h_p[barrier] <= -LOST

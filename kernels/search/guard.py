@@ -18,7 +18,7 @@ from ..numerics.vectors import all_finite, copy, dot, equal, fill
 from ..primitives import called, inlined, size, stack
 from ..qp.direct import solve_direct
 from .choice import choice_at
-from .cushion import LOOK_AHEAD_TICKS, guard_level, least_h, ripple
+from .cushion import LOOK_AHEAD_TICKS, ends_on_boundary, guard_level, least_h, ripple
 from .secants import backup_value, to_input, to_variable
 
 REFUGES = 3
@@ -61,6 +61,8 @@ def _trial(
         slack[barrier] = level - work.floor[barrier]
         if uncertain or math.isnan(level) or (ending == FAILED and not falls):
             slack[barrier] = -math.inf
+        elif ends_on_boundary(work, barrier, lowest):
+            slack[barrier] = 0.0
         elif h_p >= LOST:
             slack[barrier] = min(slack[barrier], lowest - least_h(work, barrier))
         if slack[barrier] < 0.0:

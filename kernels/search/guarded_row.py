@@ -15,6 +15,8 @@ from ..primitives import inlined, size, stack
 from .cushion import LOOK_AHEAD_TICKS, cushion, floor, guard_level
 from .secants import ANCHOR, FIRST_PROBE, backup_value, fit_plane, store_row
 
+PINNED = 1e-3  # h_P moves by less than this share of what h does
+
 
 @inlined
 def look_ahead(work: Workspace, u: Pointer, now: Pointer, segment: Pointer) -> None:
@@ -63,6 +65,18 @@ def _bound_for_guard(work: Workspace, barrier: int, rates: Pointer, allowance: f
 
 
 @inlined
+def _is_pinned(hdot: Pointer, rates: Pointer) -> bool:
+    """Whether the escape brings h to the same place from anywhere near, as a brake does a speed.
+
+    No input can then raise h_P, and what is left to keep is h itself.
+    """
+    moving, moved = 0.0, 0.0
+    for lane in range(ANCHOR, FIRST_PROBE + size.inputs):
+        moving, moved = max(moving, abs(hdot[lane])), max(moved, abs(rates[lane]))
+    return moved < PINNED * moving
+
+
+@inlined
 def guarded_row(
     work: Workspace,
     barrier: int,
@@ -76,6 +90,8 @@ def guarded_row(
     """Store a barrier's row, bound, need and floor. False if they are not finite."""
     value, later_h, later_hdot = stack(size.lanes), stack(size.lanes), stack(size.lanes)
     h_p, stop_time = work.h_p[barrier], work.stop_time[barrier]
+    if size.joint and _is_pinned(hdot, rates):
+        h_p, stop_time = work.h[barrier], 0.0
     if not stop_time > 0.0:
         copy(size.lanes, hdot, rates)
     slope_lanes(work, barrier, later, later + size.states * size.lanes, later_h, later_hdot)

@@ -4,15 +4,11 @@ The probes are fixed states over several scales, with the parameters as given an
 a parameter which happens to be zero hides nothing.
 """
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 
 import numpy as np
 
-from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._compiler.snapshot import rebuild
 from pbcbf_fast._support import Array
 from pbcbf_fast.kernels import codes
 
@@ -46,7 +42,7 @@ def typical_states(n: int) -> Array:
     return probe_states(n)[: 3 * _PER_SCALE : 4].copy()
 
 
-def _parameter_sets(given: Array) -> Iterator[Array]:
+def parameter_sets(given: Array) -> Iterator[Array]:
     """Those given come last, so a loop that writes them into a workspace leaves it as it was."""
     if given.size:
         wobble = scatter(1, given.size, 2)[0]
@@ -67,27 +63,6 @@ def _is_curved(program: Program, x: Array, j: int) -> bool:
     off = rates[1] - (0.63 * rates[0] + 0.37 * rates[2])
     rounding = 1e-10 * np.abs(rates).max()
     return bool((np.abs(off) > 1e-6 * np.abs(rates[2] - rates[0]) + rounding).any())
-
-
-def _values(role: Role, states: Array, p: Array) -> Array:
-    function, found = rebuild(role.function, lambda plain: plain), np.full(len(states), np.nan)
-    with warnings.catch_warnings(action="ignore"):
-        for index, x in enumerate(states):
-            with suppress(Exception):  # the probe is outside its domain
-                [found[index]] = np.ravel(function(x.copy(), p.copy()))
-    return found
-
-
-def oppose(pair: Sequence[Role], n_states: int, params: Array) -> bool:
-    """Whether the second barrier falls whenever the first rises. Nothing need be compiled yet."""
-    states = probe_states(n_states)
-    for p in _parameter_sets(params):
-        first, second = (_values(role, states, p) for role in pair)
-        known = np.isfinite(first + second)
-        changes = np.diff(second[known][np.argsort(first[known])])
-        if (changes > 1e-12).any() or (changes < 0.0).sum() < len(states) // 2:
-            return False
-    return True
 
 
 def working_ranges(program: Program) -> Array:
@@ -113,7 +88,7 @@ def find_structure(program: Program) -> None:
     effects = np.empty((sizes.barriers, sizes.inputs, codes.HIGHEST_ORDER))
     acts = np.zeros(effects.shape, dtype=bool)
     with np.errstate(all="ignore"):
-        for params in _parameter_sets(program["params"].copy()):
+        for params in parameter_sets(program["params"].copy()):
             program["params"] = params
             for x in states:
                 h = program.evaluate(x, program["neutral"])[1]

@@ -70,6 +70,14 @@ class Program:
         self.call("evaluate", x, u, rate, h)
         return rate, h
 
+    def advance(self, seconds: float, steps: int, x: Array, u: Array) -> tuple[Array, bool]:
+        """Hold an input. Returns the state then, and whether every barrier was kept."""
+        tick, moved, lowest = self["dt"][0], x.copy(), np.full(self.sizes.barriers, np.inf)
+        self["dt"] = seconds
+        self.call("advance", steps, moved, u, lowest)
+        self["dt"] = tick
+        return moved, bool((lowest >= 0.0).all() and np.isfinite(moved).all())
+
     def forecast(self, x: Array, gradient: bool = True) -> Forecast:
         """Predict from ``x``, and leave the workspace as it was."""
         sizes, history = self.sizes, self.work[self.spans["status"].start :]

@@ -12,6 +12,7 @@ from pbcbf_fast._support import Array
 from pbcbf_fast.kernels import codes
 
 WORTH_A_PLACE = 0.08  # each escape costs time in a tick, so it must add this share of merit
+SPARING = 0.9  # of the horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,11 @@ class Result:
     @property
     def settles(self) -> Mask:
         return np.asarray(self.endings == codes.SETTLED)
+
+    @property
+    def settles_early(self) -> Mask:
+        """With time to spare, for harder states than the samples and for other parameters."""
+        return np.asarray(self.settles & (self.effort < SPARING))
 
 
 def try_out(program: Program, candidates: Sequence[Candidate], states: Array) -> list[Result]:

@@ -1,5 +1,6 @@
 """A law that a filter may use as its escape, and its entries in the workspace."""
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -52,15 +53,22 @@ def brakes() -> list[Candidate]:
     ]
 
 
-def constant_turns(program: Program) -> list[Candidate]:
-    """Each input held at each of its limits, with the others neutral."""
-    turns = []
-    for j in range(program.sizes.inputs):
-        for side, limit in (("upper", program["upper"][j]), ("lower", program["lower"][j])):
-            if np.isfinite(limit) and program["lower"][j] < program["upper"][j]:
-                u = program["neutral"].copy()
-                u[j] = limit
-                name = f"turn u[{j}]{'+' if side == 'upper' else '-'}"
-                summary = f"derived: u[{j}] held at {limit:g}, which closes an orbit"
-                turns.append(Candidate(name, summary, codes.STEADY_LAW, fields={"design_input": u}))
+def constant_turns(program: Program, count: int) -> list[Candidate]:
+    """That many inputs held at their limits, in every way, with the others neutral."""
+    lower, upper, turns = program["lower"], program["upper"], []
+    ends = [(j, "+", upper[j]) for j in range(upper.size)] + [
+        (j, "-", lower[j]) for j in range(lower.size)
+    ]
+    usable = [
+        (j, side, end) for j, side, end in sorted(ends) if np.isfinite(end) and lower[j] < upper[j]
+    ]
+    for held in itertools.combinations(usable, count):
+        if len({j for j, _, _ in held}) == count:
+            u = program["neutral"].copy()
+            for j, _, end in held:
+                u[j] = end
+            name = "turn " + " ".join(f"u[{j}]{side}" for j, side, _ in held)
+            values = " and ".join(f"u[{j}] = {end:g}" for j, _, end in held)
+            summary = f"derived: {values}, which closes an orbit"
+            turns.append(Candidate(name, summary, codes.STEADY_LAW, fields={"design_input": u}))
     return turns

@@ -11,7 +11,7 @@ from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes.audition import Result
 from pbcbf_fast._escapes.candidates import Candidate, install, offer
-from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, hopeful
+from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, settling
 from pbcbf_fast._system import Escape
 from pbcbf_fast.kernels import codes
 
@@ -92,5 +92,5 @@ def cast_escapes(
             program["restless"][result.candidate.law] = 1.0
     program["authority_in_hand"] = IN_HAND if stage.is_unstable() else 0.0
     # A test of the user's own may hold only in places that were not sampled.
-    settles = any(program.model.settled) or any(r.settles.any() for r in hopeful(results))
+    settles = any(program.model.settled) or settling(results) >= SOME
     return Cast(tuple(names), tuple(lines), settles, derived)

@@ -19,6 +19,7 @@ from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
 
 MOST_STOPS, MOST_TURNS = 2, 4
+MOST_TRIED = 24  # constant inputs; a plant with more inputs than that allows is no simple vehicle
 LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
 MOST_STEPS = 7000  # in a horizon that nobody asked for
 E_FOLDS = 3.0  # of growth within the horizon, from which a plant counts as unstable
@@ -86,24 +87,36 @@ class Stage:
         program, wiring, stops = self._program, self._wiring, brakes()
         found = self.try_out(stops[:1])
         if self._rest and (_share(found) < 1.0 or _share(found, safely=True) < MOST):
-            found += self.try_out(steady.hovers(program, wiring, self._rest, times))
+            found += self.try_out([stops[1], *steady.hovers(program, wiring, self._rest, times)])
         if self._rest and _share(hopeful(found)) < SOME:  # these cost far more in a tick
-            found += self.try_out(stops[1:])
+            found += self.try_out(stops[2:])
         chosen = best_few(found, MOST_STOPS) or found[:1]
         # With no equilibrium, a brake may have settled only by chance, as in a turn that it found.
         enough = SOME if self._rest else 1.0
-        if _share(chosen, safely=True) >= enough or not (turns and self._start):
+        can_stop = _share(chosen, safely=True) >= enough and settling(chosen) >= MOST
+        if can_stop or not (turns and self._start):
             return chosen
-        orbits = [r for r in self.try_out(constant_turns(program)) if _share([r]) >= MOST]
-        if not orbits:
-            tried = self.try_out(steady.trimmed_turns(program, wiring, self._start, times))
-            names = dict.fromkeys(r.candidate.name for r in tried if _share([r]) >= SOME)
-            orbits = [best_of([r for r in tried if r.candidate.name == name]) for name in names]
-        if not orbits:  # the best that is left is to go on steadily
-            cruises = self.try_out(steady.cruises(program, wiring, self._start, times))
-            return best_few(found + cruises, MOST_STOPS + 1) or chosen
-        useful = [r for r in chosen if self._rest and _share([r], safely=True) > 0.0]
-        return useful + sorted(orbits, key=lambda r: np.median(r.path))[:MOST_TURNS]
+        if orbits := self._turns(self._start, times):
+            return [r for r in chosen if self._rest and _share([r], safely=True) > 0.0] + orbits
+        if self._rest:
+            return chosen
+        # The best that is left is to go on steadily.
+        cruises = self.try_out(steady.cruises(program, wiring, self._start, times))
+        return best_few(found + cruises, MOST_STOPS + 1) or chosen
+
+    def _turns(self, start: Trim, times: Times) -> list[Result]:
+        """The tightest that close: on one input, on two (a rudder needs thrust), or by feedback."""
+        program = self._program
+        for count, most in ((1, MOST_TURNS), (2, 2)):
+            turns = constant_turns(program, count)
+            tried = self.try_out(turns if len(turns) <= MOST_TRIED else [])
+            # An input that leaves the plant drifting to a halt makes no turn.
+            if closing := [r for r in tried if _share([r]) >= MOST and np.min(r.path) > 0.0]:
+                return sorted(closing, key=lambda r: np.median(r.path))[:most]
+        tried = self.try_out(steady.trimmed_turns(program, self._wiring, start, times))
+        names = dict.fromkeys(r.candidate.name for r in tried if _share([r]) >= SOME)
+        best = [best_of([r for r in tried if r.candidate.name == name]) for name in names]
+        return best[:MOST_TURNS]
 
     def _schedules(self, free_horizon: bool, free_step: bool) -> Iterator[Times]:
         """The usual times; then a finer step, for a quick law; then longer, for a slow one."""
@@ -137,11 +150,14 @@ class Stage:
         for times in self._schedules(free_horizon, free_step):
             self._program.update(times.settings())
             choice = Choice(times, cast(times))
-            if best is None or _settling(choice) > _settling(best) + 0.1:
+            # Flights that are only dying away at the horizon may hide a drift. A longer one tells.
+            in_doubt = best is not None and settling(best.results) > _early(best) + SOME
+            in_doubt = in_doubt and times.horizon > self._times.horizon
+            if best is None or in_doubt or _early(choice) > _early(best) + 0.1:
                 best = choice
-            elif _settling(best) >= 0.5 and times.horizon > best.times.horizon:
+            elif _early(best) >= 0.5 and times.horizon > best.times.horizon:
                 break  # more time is not what the rest need
-            if _settling(best) >= MOST or not self._start:
+            if _early(best) >= MOST or not self._start:
                 break
         assert best is not None
         self._program.update(best.times.settings())
@@ -153,13 +169,18 @@ def hopeful(results: Sequence[Result]) -> list[Result]:
     return [r for r in results if r.candidate.kind != codes.BRAKE_LAW or (r.settles & r.safe).any()]
 
 
-def _settling(choice: Choice) -> float:
+def settling(results: Sequence[Result], early: bool = False) -> float:
     """The share that settle, of the samples which are not past saving."""
-    results = hopeful(choice.results)
-    if _share(results) < SOME:
-        return _share(results)
-    settled = np.any([r.settles for r in results], axis=0)
-    return float(settled.sum() / (settled | np.any([r.safe for r in results], axis=0)).sum())
+    results = hopeful(results)
+    settled = np.any([r.settles_early if early else r.settles for r in results], axis=0)
+    savable = np.any([r.settles | r.safe for r in results], axis=0)
+    # If few settle, most of the rest were probably not past saving, but short of time.
+    counted = np.sum(savable) if _share(results) >= SOME else np.size(savable)
+    return float(np.sum(settled) / max(counted, 1))
+
+
+def _early(choice: Choice) -> float:
+    return settling(choice.results, early=True)
 
 
 def hint_of(program: Program, escape: Escape) -> Trim | None:

@@ -23,17 +23,6 @@ def _inputs(program: Program, centre: Array, seed: int) -> Array:
     return inputs
 
 
-def _advance(
-    program: Program, seconds: float, steps: int, x: Array, u: Array
-) -> tuple[Array, bool]:
-    """Returns the state then, and whether every barrier was kept."""
-    tick, moved, lowest = program["dt"][0], x.copy(), np.full(program.sizes.barriers, np.inf)
-    program["dt"] = seconds
-    program.call("advance", steps, moved, u, lowest)
-    program["dt"] = tick
-    return moved, bool((lowest >= 0.0).all() and np.isfinite(moved).all())
-
-
 def sample_states(program: Program, start: Trim, times: Times) -> Array:
     """Where careless inputs take the plant from ``start``. That suits any units and any place."""
     states = []
@@ -46,8 +35,8 @@ def sample_states(program: Program, start: Trim, times: Times) -> Array:
             # Stop well short of a barrier, or no escape would have a chance.
             for length in seconds * 0.7 ** np.arange(20):
                 steps = min(int(length / times.step) + 1, 1000)
-                if _advance(program, 2.0 * length, 2 * steps, x, u)[1]:
-                    x = _advance(program, length, steps, x, u)[0]
+                if program.advance(2.0 * length, 2 * steps, x, u)[1]:
+                    x = program.advance(length, steps, x, u)[0]
                     break
         states.append(x)
     return np.array(states)
@@ -60,7 +49,7 @@ def accurate_step(program: Program, states: Array, usual: float, longest: float)
         whole, halved = (
             np.array(
                 [
-                    _advance(program, step, parts, *pair)[0]
+                    program.advance(step, parts, *pair)[0]
                     for pair in zip(states, inputs, strict=True)
                 ]
             )

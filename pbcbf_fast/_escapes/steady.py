@@ -90,10 +90,10 @@ def _gains(program: Program, trim: Trim, held: Mask, times: Times) -> Iterator[t
 
 
 def _laws(
-    program: Program, trim: Trim, held: Mask, times: Times, name: str, summary: str
+    program: Program, trim: Trim, held: Mask, mended: Mask, times: Times, name: str, summary: str
 ) -> list[Candidate]:
-    """``held`` marks the rates that a tick brings back to zero when the parameters change."""
-    per_rate = np.split(correction(program, trim, held), [program.sizes.states])
+    """``mended`` marks the rates that a tick brings back to zero when the parameters change."""
+    per_rate = np.split(correction(program, trim, mended), [program.sizes.states])
     fields: dict[str, Array | float] = {"design_state": trim.x, "design_input": trim.u}
     fields |= {"state_per_rate": per_rate[0], "input_per_rate": per_rate[1]}
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -119,7 +119,7 @@ def _numbers(values: Array) -> str:
 def hovers(program: Program, wiring: Wiring, trim: Trim, times: Times) -> list[Candidate]:
     """Saturated LQR laws about an equilibrium."""
     summary = f"derived: LQR about x = {_numbers(trim.x)}, u = {_numbers(trim.u)}"
-    return _laws(program, trim, steered(wiring), times, "hover", summary)
+    return _laws(program, trim, steered(wiring), steered(wiring), times, "hover", summary)
 
 
 def cruises(program: Program, wiring: Wiring, start: Trim, times: Times) -> list[Candidate]:
@@ -129,7 +129,7 @@ def cruises(program: Program, wiring: Wiring, start: Trim, times: Times) -> list
         held = steered(wiring) & (np.arange(start.x.size) != position)
         if trim := find_trim(program, start, held, np.zeros(held.size), every):
             summary = f"derived: LQR that holds all but x[{position}] steady"
-            laws += _laws(program, trim, held, times, "cruise", summary)[::2]
+            laws += _laws(program, trim, held, held, times, "cruise", summary)[::2]
     return laws
 
 
@@ -148,5 +148,5 @@ def trimmed_turns(program: Program, wiring: Wiring, start: Trim, times: Times) -
             for rate, trim in itertools.islice(((r, t) for r, t in trims if t), 2):
                 summary = f"derived: LQR that holds the rate of x[{heading}] at {rate:.3g}"
                 name, rest = f"turn x[{heading}]{side}", held & ~is_heading
-                turns += _laws(program, trim, rest, times, name, summary)[::2]
+                turns += _laws(program, trim, held, rest, times, name, summary)[::2]
     return turns

@@ -20,7 +20,7 @@ _SETTLES = (
     "flight ends assumed if no h is on its way down at the horizon."
 )
 _NEVER_SETTLES = (
-    "Ending: assumed. No escape settled from any sample state, so a flight goes to the horizon, "
+    "Ending: assumed. The escapes seldom or never settle, so a flight goes to the horizon, "
     "and ends if no h is on its way down there. A tick is safe unless an h dips again after that."
 )
 ADVICE = (
@@ -35,7 +35,7 @@ class Account:
 
     names: tuple[str, ...]  # of the laws, by number
     escapes: tuple[str, ...]  # a line on each that is in use
-    settles: bool = False  # some escape settled from some sample state
+    settles: bool = False  # the escapes settled from a fair share of the sample states
     derived: bool = False  # the escapes were left to the filter
 
 

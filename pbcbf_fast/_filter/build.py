@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pbcbf_fast._analysis import probing
+from pbcbf_fast._analysis import papers_case, probing
 from pbcbf_fast._analysis.agreement import check_agreement
 from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
 from pbcbf_fast._analysis.wiring import Wiring
@@ -45,11 +45,38 @@ def build(recipe: Recipe) -> tuple[Program, Account]:
     if not _is_papers_case(recipe) or (feedback and recipe.options["min_horizon"] > 0.0):
         return _with_escapes(recipe)
     program, account = _for_papers_case(recipe)
-    if feedback and _stops_slowly(program):
-        other, other_account = _with_escapes(recipe)
-        if other_account.settles:
-            return other, other_account
-    return program, account
+    if feedback and papers_case.stops_slowly(program):
+        other = _with_escapes(recipe)
+        if other[1].settles:
+            return other
+    if written and len(recipe.barriers) == 2:  # they were written to hand over to each other
+        return program, account
+    return _if_in_doubt(recipe, program, bool(written), feedback) or (program, account)
+
+
+def _if_in_doubt(
+    recipe: Recipe, program: Program, written: bool, feedback: bool
+) -> tuple[Program, Account] | None:
+    """Escapes after all, where probing shows that h may dip again, and escapes can do better."""
+    states = papers_case.probes(program)
+    bulges, lone = papers_case.bulges(program, states), len(recipe.barriers) == 1
+    # A limit on one state has only two sides, and a constant push off a flat wall is the very case
+    # that the stop rule was made for.
+    if (lone and program["read"].sum() == 1) or (written and not feedback and not bulges.any()):
+        return None
+    safe = [x for x in states if papers_case.certifies(program, x)]
+    dips = [x for x in safe if papers_case.dips_again(program, x)]
+    # To leave a convex obstacle is to leave it behind. A fence or a hill may come round again.
+    curls = (feedback or not written) and program["read"].sum() > 1 and (bulges > 0.0).any()
+    if not (dips or curls):
+        return None
+    other, account = _with_escapes(recipe)
+    if account.settles and (curls or not written):
+        return other, account
+    # A switching backup can seem to dip again only because it dithers at rest.
+    confirmed = any((other.forecast(x, gradient=False).h_p < 0.0).any() for x in dips)
+    kept = sum(papers_case.certifies(other, x) for x in safe)
+    return (other, account) if lone and (confirmed or curls) and 2 * kept > len(safe) else None
 
 
 def _is_papers_case(recipe: Recipe) -> bool:
@@ -57,14 +84,7 @@ def _is_papers_case(recipe: Recipe) -> bool:
     heights, system = recipe.model.barriers, recipe.system
     if recipe.options["escapes"] or len(heights) > 2 or any(is_rough(h.function) for h in heights):
         return False
-    return len(heights) == 1 or probing.oppose(heights, system.n_states, system.params)
-
-
-def _stops_slowly(program: Program) -> bool:
-    """Whether a backup only approaches rest, as damping does, and so never meets the stop rule."""
-    soon = 0.25 * program["horizon_steps"][0] * program["prediction_step"][0]
-    states = probing.probe_states(program.sizes.states)[:16]
-    return any((program.forecast(x, gradient=False).stop_time > soon).any() for x in states)
+    return len(heights) == 1 or papers_case.oppose(heights, system.n_states, system.params)
 
 
 def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:

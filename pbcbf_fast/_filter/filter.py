@@ -214,9 +214,15 @@ class SafetyFilter(Tick):
         arguments = {"system": self._system, "barriers": self._barriers, **self._options}
         if unknown := changes.keys() - arguments.keys():
             raise InvalidValueError(f"SafetyFilter has no option {min(unknown)!r}")
+        if "system" in changes:
+            return SafetyFilter(**(arguments | changes))
+        system = self._system
+        if np.isfinite(self.params).all():  # escapes are derived for these
+            arguments["system"] = System(
+                system.dynamics, system.n_states, system.inputs, self.params
+            )
         other = SafetyFilter(**(arguments | changes))
-        if "system" not in changes:
-            other.params = self.params
+        other._system, other.params = system, self.params
         return other
 
     def worst_case(self) -> "SafetyFilter":
