@@ -9,6 +9,7 @@ import functools
 import math
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -25,10 +26,14 @@ Each column but ticks counts runs. A run ends at its first violation.
 needed: violates with no filter.  near: used nine tenths of its starting clearance.
 unwarned: violated with no uncertified tick before."""
 EXAMPLES = 5  # faulty runs listed for each family and ending
+# These take several times as long a run, so they get a smaller share of the runs.
+SHARES = dict.fromkeys(["fixed_wing", "cart_pole", "segway", "quadrotor"], 0.2)
+SHARES["hills_aircraft"] = 0.05
 
 
 def fly_one(name, seed, number, runs):
     """A plant's outcomes, and why it has none. One refused plant must not end a long campaign."""
+    warnings.filterwarnings("ignore", "no derived escape settles")  # the table shows it
     try:
         outcomes = fly_plant(Plant(name, seed, number), runs)
     except PbcbfError as error:
@@ -83,16 +88,19 @@ def examples(name, seed, outcomes):
 
 def campaign(options, mapper):
     names = options.family or list(FAMILIES)
-    runs = math.ceil(options.runs / max(1, sum(FAMILIES[name].can_settle for name in names)))
+    shares = {name: SHARES.get(name, 1.0) for name in names}
+    whole = sum(shares[name] for name in names if FAMILIES[name].can_settle) or sum(shares.values())
     began, lines, settled, failed, plants, complete = time.perf_counter(), [], 0, 0, 0, True
     print(LEGEND, row("family", "start", [*COLUMNS, "lowest h"]), sep="\n\n")
     for name in names:
+        runs = math.ceil(options.runs * shares[name] / whole)
         outcomes, notes, drawn = fly_family(name, runs, options, mapper)
+        can_settle = FAMILIES[name].can_settle  # if not, many a plant has no certified start
         report(name, outcomes)
         lines += [f"{name}: {note}" for note in notes] + examples(name, options.seed, outcomes)
         settled += sum(outcome.settled for outcome in outcomes)
         failed += sum(outcome.failed for outcome in outcomes)
-        plants, complete = plants + drawn, complete and not notes
+        plants, complete = plants + drawn, complete and not (notes and can_settle)
     print("", *lines, sep="\n")
     print(
         f"{failed:,} of {settled:,} runs from settled starts failed "

@@ -8,6 +8,8 @@ import pytest
 from families import Plant, Run, fly, fly_plant, integrator, judge, tally
 from family_plants import FAMILIES
 
+pytestmark = pytest.mark.filterwarnings("ignore:no derived escape settles")
+
 SEED, PLANTS, RUNS = 0, 2, 12
 SETTLING = [name for name, family in FAMILIES.items() if family.can_settle]
 

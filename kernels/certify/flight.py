@@ -9,9 +9,8 @@ from ..model import settled
 from ..numerics.vectors import all_finite, copy
 from ..primitives import called, inlined, size, stack
 from .hold import hold
-from .motion import close_window, measure_step, start_measuring
+from .motion import close_window, measure_step, start_measuring, window_steps
 from .orbit import closes_orbit, set_mark
-from .tolerances import WINDOWS
 
 
 @inlined
@@ -43,7 +42,7 @@ def fly_escape(
     before, h_before, u = stack(size.states), stack(size.barriers), stack(size.inputs)
     first_mark, late_mark = stack(size.states + size.inputs), stack(size.states + size.inputs)
     n, horizon, span = size.states, work.escape_steps, work.step_ticks * work.dt
-    watched, window = work.watched + escape * n, max(horizon // WINDOWS, 1)
+    watched, window = work.watched + escape * n, window_steps(work)
     start_measuring(work, h)
     ending, closed = OPEN, False
     for step in range(2 * horizon if promised >= ASSUMED else horizon):
@@ -66,5 +65,5 @@ def fly_escape(
         if done or _declared_settled(work, escape, horizon - 1 - step, x, h_before, h):
             ending = SETTLED
         elif (step + 1 - horizon) % window == 0:
-            ending = close_window(work, time, step + 1 >= horizon, x, h)
+            ending = close_window(work, time, step + 1 >= horizon, x, h_before, h)
     return ending

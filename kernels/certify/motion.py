@@ -1,13 +1,16 @@
 """Whether a flight's motion has ended, or is dying away. Only the flown states are consulted."""
 
-import math
-
 from ..codes import ASSUMED, OPEN, SETTLED
 from ..layout import Pointer, Workspace
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
 from .stop_rule import find_direct, stopped_at_horizon
 from .tolerances import DEAD, DYING, ROUNDING, SHRINKING, STILL, TAIL, WINDOWS
+
+
+@inlined
+def window_steps(work: Workspace) -> int:
+    return max(work.escape_steps // WINDOWS, 1)
 
 
 @inlined
@@ -38,37 +41,56 @@ def measure_step(
     return still
 
 
-@called
-def close_window(work: Workspace, time: float, at_horizon: bool, x: Pointer, h: Pointer) -> int:
-    """Return the ending that the window just flown shows, and begin the next."""
-    direct = stack(size.barriers)
-    activity, stopped = 0.0, at_horizon
+@inlined
+def _dying_away(work: Workspace, time: float, at_horizon: bool, h: Pointer) -> bool:
+    """Whether every watched state is. If so, what is left of the motion is taken off each h."""
+    activity = 0.0
     for i in range(size.states):
         work.peak[i] = max(work.peak[i], work.travel[i])
         if work.travel[i] > 0.0:
             activity = max(activity, work.travel[i] / work.peak[i])
     dying = activity <= min(SHRINKING * work.activity, DYING if at_horizon else DEAD)
-    for barrier in range(size.barriers):  # if what is left decides the verdict, fly on and see
-        left = TAIL * activity * work.h_peak[barrier]
-        dying &= at_horizon or h[barrier] - left >= min(work.lowest[barrier], 0.0)
     work.activity = activity
-    fill(size.states, 0.0, work.travel)
+    for barrier in range(size.barriers):  # if what is left decides the verdict, fly on and see
+        least = h[barrier] - TAIL * activity * work.h_peak[barrier]
+        dying &= at_horizon or least >= min(work.lowest[barrier], 0.0)
+    for barrier in range(size.barriers if dying else 0):
+        least = h[barrier] - TAIL * activity * work.h_peak[barrier]
+        if least < work.lowest[barrier]:
+            work.lowest[barrier], work.lowest_time[barrier] = least, time
+    return dying
 
-    if at_horizon:
-        find_direct(work, x, direct)
+
+@inlined
+def _all_stopped(work: Workspace, x: Pointer, h_before: Pointer, h: Pointer) -> bool:
+    """The stop rule for every barrier, with time counted in windows."""
+    direct = stack(size.barriers)
+    stopped, steps = True, window_steps(work)
+    find_direct(work, x, direct)
     for barrier in range(size.barriers):
         rise = h[barrier] - work.h_mark[barrier]
         bend = rise - work.h_rise[barrier]
-        if at_horizon:
-            # Time is counted in windows here. Over whole steps, a bend fades by a fixed ratio.
-            jerk = (bend - work.h_bend[barrier]) * abs(bend / work.h_bend[barrier])
-            rate = min(rise, rise + 0.5 * bend)  # at the window's end
-            rises = stopped_at_horizon(float(WINDOWS), direct[barrier] != 0.0, rate, bend, jerk)
-            work.ended[barrier] = rises or work.h_travel[barrier] <= DEAD * work.h_peak[barrier]
-            stopped &= work.ended[barrier] != 0.0
-        least = h[barrier] - TAIL * activity * work.h_peak[barrier] if dying else math.inf
-        if least < work.lowest[barrier]:
-            work.lowest[barrier], work.lowest_time[barrier] = least, time
+        rate = min(rise, steps * (h[barrier] - h_before[barrier]))
+        jerk = (bend - work.h_bend[barrier]) * abs(bend / work.h_bend[barrier])  # if it decays
+        rises = stopped_at_horizon(float(WINDOWS), direct[barrier] != 0.0, rate, bend, jerk)
+        work.ended[barrier] = rises or work.h_travel[barrier] <= DEAD * work.h_peak[barrier]
+        stopped &= work.ended[barrier] != 0.0
+    return stopped
+
+
+@called
+def close_window(
+    work: Workspace, time: float, at_horizon: bool, x: Pointer, h_before: Pointer, h: Pointer
+) -> int:
+    """Return the ending that the window just flown shows, and begin the next."""
+    ending = OPEN
+    if _dying_away(work, time, at_horizon, h):
+        ending = SETTLED
+    elif at_horizon and _all_stopped(work, x, h_before, h):
+        ending = ASSUMED
+    fill(size.states, 0.0, work.travel)
+    for barrier in range(size.barriers):
+        rise = h[barrier] - work.h_mark[barrier]
+        work.h_bend[barrier], work.h_rise[barrier] = rise - work.h_rise[barrier], rise
         work.h_mark[barrier], work.h_travel[barrier] = h[barrier], 0.0
-        work.h_rise[barrier], work.h_bend[barrier] = rise, bend
-    return SETTLED if dying else ASSUMED if stopped else OPEN
+    return ending

@@ -11,6 +11,10 @@ DEFAULT_STEPS = 250  # in the horizon
 DEFAULT_LOOKS = 8  # in a step
 
 
+class Preset(float):
+    """A horizon that suits the paper's case. With other barriers or escapes, it may grow."""
+
+
 class Times(NamedTuple):
     """In seconds."""
 

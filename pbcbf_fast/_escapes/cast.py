@@ -12,6 +12,7 @@ from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes.audition import Result
 from pbcbf_fast._escapes.candidates import Candidate, install, offer
 from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, settling
+from pbcbf_fast._escapes.schedule import choose_times
 from pbcbf_fast._system import Escape
 from pbcbf_fast.kernels import codes
 
@@ -64,7 +65,7 @@ def cast_escapes(
         needs_help = count == 1 and program["rough"][0] and unending
         return own + (stage.derived(times, turns=False) if needs_help else [])
 
-    results = stage.choose(cast, free_horizon, free_step).results
+    results = choose_times(stage, cast, free_horizon, free_step)
     names = [f"{name} backup" for name in barrier_names] + [""] * program.sizes.escapes
     laws, lines, places = [], [], iter(range(program.sizes.escapes))
     for place in range(0 if listed else program.sizes.escapes):

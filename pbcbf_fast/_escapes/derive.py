@@ -1,18 +1,17 @@
-"""Choosing a filter's escapes, and a horizon and a step in which they can end."""
+"""Choosing among the laws that can be derived, by how they do from sample states."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
+from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes import steady
 from pbcbf_fast._escapes.audition import Result, best_few, best_of, try_out
 from pbcbf_fast._escapes.candidates import Candidate, brakes, constant_turns
-from pbcbf_fast._escapes.samples import accurate_step, sample_states
+from pbcbf_fast._escapes.samples import sample_states
 from pbcbf_fast._escapes.trim import Trim, jacobian, safe_state
 from pbcbf_fast._system import Escape
 from pbcbf_fast.errors import ModelError
@@ -20,8 +19,6 @@ from pbcbf_fast.kernels import codes
 
 MOST_STOPS, MOST_TURNS = 2, 4
 MOST_TRIED = 24  # constant inputs; a plant with more inputs than that allows is no simple vehicle
-LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
-MOST_STEPS = 7000  # in a horizon that nobody asked for
 E_FOLDS = 3.0  # of growth within the horizon, from which a plant counts as unstable
 MOST, SOME = 0.8, 0.25  # shares of the samples
 
@@ -32,36 +29,31 @@ def _share(results: Sequence[Result], safely: bool = False) -> float:
     return float(np.mean(settled)) if settled.size else 0.0
 
 
-class Choice(NamedTuple):
-    times: Times
-    results: list[Result]
-
-
 class Stage:
     """A program, with sample states to try escapes from."""
 
     def __init__(self, program: Program, wiring: Wiring, times: Times, hint: Trim | None) -> None:
-        self._program, self._wiring, self._times = program, wiring, times
+        self.program, self._wiring, self.times = program, wiring, times
         self._rest = steady.equilibrium(program, wiring, hint)
         self._start = self._rest or safe_state(program)
-        self._states = np.empty((0, program.sizes.states))
+        self.states = np.empty((0, program.sizes.states))
         if self._start:
-            self._states = sample_states(program, self._start, times)
+            self.states = sample_states(program, self._start, times)
 
     def try_out(self, candidates: Sequence[Candidate]) -> list[Result]:
-        return try_out(self._program, candidates, self._states)
+        return try_out(self.program, candidates, self.states)
 
     def is_unstable(self) -> bool:
         """Whether, at some sample, a held input lets errors grow manyfold within the horizon."""
-        program, watched = self._program, np.flatnonzero(self._wiring.watched())
+        program, watched = self.program, np.flatnonzero(self._wiring.watched())
         with np.errstate(all="ignore"):
-            slopes = [jacobian(program, Trim(x, program["neutral"])) for x in self._states[::4]]
+            slopes = [jacobian(program, Trim(x, program["neutral"])) for x in self.states[::4]]
         rates = [
             np.linalg.eigvals(slope[np.ix_(watched, watched)]).real.max(initial=0.0)
             for slope in slopes
             if np.isfinite(slope).all()
         ]
-        return bool(max(rates, default=0.0) * self._times.horizon > E_FOLDS)
+        return bool(max(rates, default=0.0) * self.times.horizon > E_FOLDS)
 
     def asked_for(self, escape: Escape, name: str, law: int, times: Times) -> Result:
         """The best form of an escape that the user listed."""
@@ -71,9 +63,9 @@ class Stage:
         elif escape.law == "brake":
             forms = brakes()
         else:
-            hint = hint_of(self._program, escape)
-            rest = steady.equilibrium(self._program, self._wiring, hint) if hint else self._rest
-            forms = steady.hovers(self._program, self._wiring, rest, times) if rest else []
+            hint = hint_of(self.program, escape)
+            rest = steady.equilibrium(self.program, self._wiring, hint) if hint else self._rest
+            forms = steady.hovers(self.program, self._wiring, rest, times) if rest else []
         if not forms:
             raise ModelError(
                 f"escape {name!r} found no equilibrium that is inside the barriers and the input "
@@ -84,7 +76,7 @@ class Stage:
 
     def derived(self, times: Times, turns: bool = True) -> list[Result]:
         """Ways to stop if the plant has any that keep the barriers, and otherwise turns."""
-        program, wiring, stops = self._program, self._wiring, brakes()
+        program, wiring, stops = self.program, self._wiring, brakes()
         found = self.try_out(stops[:1])
         if self._rest and (_share(found) < 1.0 or _share(found, safely=True) < MOST):
             found += self.try_out([stops[1], *steady.hovers(program, wiring, self._rest, times)])
@@ -98,15 +90,15 @@ class Stage:
             return chosen
         if orbits := self._turns(self._start, times):
             return [r for r in chosen if self._rest and _share([r], safely=True) > 0.0] + orbits
-        if self._rest:
-            return chosen
+        if self._rest:  # where they are short of time, the brake may at least keep the barriers
+            return chosen + [r for r in found[:1] if r not in chosen and r.safe.mean() >= SOME]
         # The best that is left is to go on steadily.
         cruises = self.try_out(steady.cruises(program, wiring, self._start, times))
         return best_few(found + cruises, MOST_STOPS + 1) or chosen
 
     def _turns(self, start: Trim, times: Times) -> list[Result]:
         """The tightest that close: on one input, on two (a rudder needs thrust), or by feedback."""
-        program = self._program
+        program = self.program
         for count, most in ((1, MOST_TURNS), (2, 2)):
             turns = constant_turns(program, count)
             tried = self.try_out(turns if len(turns) <= MOST_TRIED else [])
@@ -117,51 +109,6 @@ class Stage:
         names = dict.fromkeys(r.candidate.name for r in tried if _share([r]) >= SOME)
         best = [best_of([r for r in tried if r.candidate.name == name]) for name in names]
         return best[:MOST_TURNS]
-
-    def _schedules(self, free_horizon: bool, free_step: bool) -> Iterator[Times]:
-        """The usual times; then a finer step, for a quick law; then longer, for a slow one."""
-        usual = self._times
-
-        def timed(horizon: float, longest: float) -> Times:
-            step = usual.step
-            if free_step and self._start:
-                longest = min(longest, usual.longest_step)
-                step = accurate_step(self._program, self._states, usual.step, longest)
-            return usual._replace(horizon=horizon, step=step)
-
-        first = timed(usual.horizon, usual.step)
-        yield first
-        if free_step and first.step_ticks > 1:
-            yield timed(usual.horizon, max(first.step / 4.0, usual.dt))
-        # Held for much longer, a user's feedback law would no longer be the law that they wrote.
-        laws = filter(None, self._program.model.laws)
-        coarsening = not any(role.function.reads_first_argument for role in laws)
-        for factor in LONGER if free_horizon else ():
-            horizon = factor * usual.horizon
-            times = timed(horizon, max(usual.step, coarsening * horizon / DEFAULT_STEPS))
-            if horizon <= MOST_STEPS * times.step:
-                yield times
-
-    def choose(
-        self, cast: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
-    ) -> Choice:
-        """Find the first times with which the escapes of ``cast`` settle about as well as any."""
-        best: Choice | None = None
-        for times in self._schedules(free_horizon, free_step):
-            self._program.update(times.settings())
-            choice = Choice(times, cast(times))
-            # Flights that are only dying away at the horizon may hide a drift. A longer one tells.
-            in_doubt = best is not None and settling(best.results) > _early(best) + SOME
-            in_doubt = in_doubt and times.horizon > self._times.horizon
-            if best is None or in_doubt or _early(choice) > _early(best) + 0.1:
-                best = choice
-            elif _early(best) >= 0.5 and times.horizon > best.times.horizon:
-                break  # more time is not what the rest need
-            if _early(best) >= MOST or not self._start:
-                break
-        assert best is not None
-        self._program.update(best.times.settings())
-        return best
 
 
 def hopeful(results: Sequence[Result]) -> list[Result]:
@@ -177,10 +124,6 @@ def settling(results: Sequence[Result], early: bool = False) -> float:
     # If few settle, most of the rest were probably not past saving, but short of time.
     counted = np.sum(savable) if _share(results) >= SOME else np.size(savable)
     return float(np.sum(settled) / max(counted, 1))
-
-
-def _early(choice: Choice) -> float:
-    return settling(choice.results, early=True)
 
 
 def hint_of(program: Program, escape: Escape) -> Trim | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pbcbf_fast._analysis import papers_case, probing
 from pbcbf_fast._analysis.agreement import check_agreement
-from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
+from pbcbf_fast._analysis.times import DEFAULT_STEPS, Preset, Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
@@ -146,7 +146,7 @@ def _with_escapes(recipe: Recipe) -> tuple[Program, Account]:
     if given["horizon"] is None:  # a slow tick can afford the usual number of steps
         times = times._replace(horizon=max(times.horizon, DEFAULT_STEPS * times.step))
     named = [(options.escape_name(escape, k), escape) for k, escape in enumerate(escapes)]
-    free = given["horizon"] is None, given["prediction_step"] is None
+    free = isinstance(given["horizon"], Preset | None), given["prediction_step"] is None
     cast = cast_escapes(program, wiring, times, recipe.barrier_names, named, *free)
     if not (cast.settles or escapes):
         _require_backups(recipe, program)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast import Barrier, Box, SafetyFilter, System
+from pbcbf_fast._analysis.times import Preset
 from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
 from pbcbf_fast.kernels import aircraft as kernel
 
@@ -41,7 +42,7 @@ def _prediction(plane: FlightModel, guarded: bool) -> dict[str, float]:
         travel = plane.elevator_max_deg - plane.elevator_min_deg
         sweep = travel / (plane.elevator_rate_deg_s or math.inf)
         step, horizon = min(step, 0.5 * lag), horizon + 2.0 * sweep + 4.0 * lag
-    return {"prediction_step": step, "horizon": horizon}
+    return {"prediction_step": step, "horizon": Preset(horizon)}
 
 
 def stall_filter(

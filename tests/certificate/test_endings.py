@@ -145,3 +145,15 @@ def test_the_papers_case_ends_assumed():
     assert (flt.escape, flt.settled) == (None, False)
     flt.step([3, -2], [0])
     assert (flt.status.certified, flt.escape, flt.settled) == (True, "gap backup", False)
+
+
+@pytest.mark.parametrize("dt", [0.01, 0.1])
+def test_a_users_test_that_is_exact_only_for_the_law_unheld_loses_nothing(dt):
+    textbook = Escape(lambda x, p: (-np.sign(x[1]),), lambda x, p: x[0] + x[1] * abs(x[1]) / 2)
+    flt = wall(None, dt=dt, escapes=[textbook])
+    assert protects(flt, [9, 0], lambda t, x: [-1.0], 10).x[0] < 1e-3
+
+
+def test_the_default_horizon_is_long_enough_to_tell_a_slow_decay_from_a_drift():
+    assert damped(0.6, 0, 0, 0).predict([8, -1, 0]).settled
+    assert not damped(0.6, -1e-4, 0, 0).predict([8, -1, 0]).settled

@@ -147,3 +147,36 @@ def test_a_hover_that_does_not_exist_is_refused_by_name():
     falling = System(lambda x, u, p: (x[1], u[0] - 2.0), 2, UNIT)
     with pytest.raises(ModelError, match=r"'hover' found no equilibrium.*Escape.hover\(x, u\)"):
         SafetyFilter(falling, [Barrier(gap)], 0.01, escapes=[Escape.hover()])
+
+
+@pytest.mark.parametrize("least", [0.0, -1.0])
+def test_a_speed_floor_that_the_brake_ends_on_does_not_hold_the_vehicle_back(least):
+    system = System(slide, 2, Box([-4], [2]), [least])
+    barriers = [lambda x, p: 400 - x[0], lambda x, p: 35 - x[1], lambda x, p: x[1] - p[0]]
+    flt = SafetyFilter(system, list(map(Barrier, barriers)), 0.05)
+    flown = fly(flt, [0, 0], lambda t, x: [2.0], 30)
+    assert (flown.inputs[:200] == 2.0).all()
+    assert flown.settled.all()
+    assert flown.lowest >= -1e-9
+    assert flown.x[0] > 399.99
+
+
+def in_a_ring(x, p):
+    return 10.0 - math.hypot(x[0] - 2000.0, x[1] - 1000.0)
+
+
+@pytest.mark.parametrize("others", [[], [lambda x, p: math.hypot(x[0] - 2009, x[1] - 1003) - 1]])
+def test_a_round_fence_is_not_the_papers_case_even_alone_or_far_from_the_origin(others):
+    flt = SafetyFilter(System(planar, 4, SQUARE), list(map(Barrier, [in_a_ring, *others])), 0.05)
+    sticks = np.random.default_rng(1).choice([-1.0, 1.0], (20, 2))
+    assert protects(flt, [2000, 1000, 0, 0], lambda t, x: sticks[int(t / 3)], 60).lowest < 0.01
+
+
+def test_a_boat_that_never_quite_stops_escapes_by_thrust_and_rudder():
+    def boat(x, u, p):
+        turn = 0.1 * x[3] * u[1]
+        return x[3] * math.cos(x[2]), x[3] * math.sin(x[2]), turn, u[0] - 0.04 * x[3] * abs(x[3])
+
+    barriers = [Barrier(lambda x, p: 150.0 - math.hypot(x[0], x[1])), *between(3, 9.0)]
+    flt = SafetyFilter(System(boat, 4, Box([0, -0.6], [1, 0.6])), barriers, 0.2)
+    assert protects(flt, [0, 0, 0, 0], lambda t, x: [1.0, 0.0], 80).lowest < 5.0

@@ -1,0 +1,60 @@
+"""Choosing a horizon and a step in which the escapes can end."""
+
+from collections.abc import Callable, Iterator
+
+from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
+from pbcbf_fast._escapes.audition import Result
+from pbcbf_fast._escapes.derive import MOST, SOME, Stage, settling
+from pbcbf_fast._escapes.samples import accurate_step
+
+LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
+MOST_STEPS = 7000  # in a horizon that nobody asked for
+BETTER = 0.1  # the share of the samples that costlier times must gain
+
+
+def _schedules(stage: Stage, free_horizon: bool, free_step: bool) -> Iterator[Times]:
+    """The usual times; then a finer step, for a quick law; then longer, for a slow one."""
+    usual = stage.times
+
+    def timed(horizon: float, longest: float) -> Times:
+        step = usual.step
+        if free_step and stage.states.size:
+            step = accurate_step(
+                stage.program, stage.states, step, min(longest, usual.longest_step)
+            )
+        return usual._replace(horizon=horizon, step=step)
+
+    first = timed(usual.horizon, usual.step)
+    yield first
+    if free_step and first.step_ticks > 1:
+        yield timed(usual.horizon, max(first.step / 4.0, usual.dt))
+    # Held for much longer, a user's feedback law would no longer be the law that they wrote.
+    laws = filter(None, stage.program.model.laws)
+    may_coarsen = not any(role.function.reads_first_argument for role in laws)
+    for factor in LONGER if free_horizon else ():
+        horizon = factor * usual.horizon
+        times = timed(horizon, max(usual.step, horizon / DEFAULT_STEPS if may_coarsen else 0.0))
+        if horizon <= MOST_STEPS * times.step:
+            yield times
+
+
+def choose_times(
+    stage: Stage, cast: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
+) -> list[Result]:
+    """Write the cheapest times that let the escapes of ``cast`` settle, and return those."""
+    results: list[Result] = []
+    kept, early, in_doubt = stage.times, -1.0, False
+    for times in _schedules(stage, free_horizon, free_step):
+        stage.program.update(times.settings())
+        tried = cast(times)
+        share, longer = settling(tried, early=True), times.horizon > kept.horizon
+        if share > early + BETTER or (in_doubt and longer):
+            kept, results, early = times, tried, share
+            # Flights that are only dying away at the horizon may hide a drift. A longer one tells.
+            in_doubt = settling(tried) > early + SOME
+        elif longer and early >= 0.5:
+            break  # more time is not what the rest need
+        if early >= MOST or not stage.states.size:
+            break
+    stage.program.update(kept.settings())
+    return results
