@@ -23,15 +23,12 @@ def wall(index, distance):
 
 
 def approach(axes, barriers, step=0.05, **options):
-    """Every axis nears its own walls at 1 m/s, and all share one backup."""
-    dynamics, brake = one_axis, (-1.0,) * axes
+    """Every axis nears its own walls at 1 m/s, and the escape is derived."""
+    dynamics = one_axis
     for axis in range(1, axes):
         dynamics = chain(dynamics, axis)
     system = System(dynamics, 4 * axes, Box([-1.0] * axes, [1.0] * axes))
-    walls = [
-        Barrier(wall(4 * (k % axes), 0.9 + 0.1 * (k // axes)), lambda x, p: brake)
-        for k in range(barriers)
-    ]
+    walls = [Barrier(wall(4 * (k % axes), 0.9 + 0.1 * (k // axes))) for k in range(barriers)]
     flt = SafetyFilter(system, walls, 0.01, prediction_step=step, **options)
     return flt, np.tile([-0.1, 1.0, 0.8, 0.8], axes), np.ones(axes)
 

@@ -46,9 +46,8 @@ def begin(work: Workspace, delay: int, x: Pointer, h: Pointer, on_the_way: Point
     copy(size.barriers, h, work.lowest)
     finite = all_finite(size.barriers, h)
     for waiting in range(delay):
-        finite &= hold(
-            work, 0.0, work.dt, work.hold_steps, x, work.queue + waiting * size.inputs, h
-        )
+        under_way = work.queue + waiting * size.inputs
+        finite &= hold(work, 0.0, work.dt, work.hold_steps, x, under_way, h)
     copy(size.barriers, work.lowest, on_the_way)
     work.safe_so_far = finite and all_safe(on_the_way)
     work.kept_verdict, work.in_hand = FAILED, work.authority_in_hand

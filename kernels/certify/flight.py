@@ -11,6 +11,7 @@ from ..primitives import called, inlined, size, stack
 from .hold import hold
 from .motion import close_window, measure_step, start_measuring, window_steps
 from .orbit import closes_orbit, set_mark
+from .tolerances import PATIENCE
 
 
 @inlined
@@ -36,8 +37,7 @@ def fly_escape(
 ) -> int:
     """Fly on from ``x`` at ``time``, and return the ending.
 
-    An ending that the last tick was ``promised`` may take up to twice the horizon, so that one
-    which was only just reached then is not missed by a hair now.
+    An ending that the last tick was ``promised`` is waited for beyond the horizon.
     """
     before, h_before, u = stack(size.states), stack(size.barriers), stack(size.inputs)
     first_mark, late_mark = stack(size.states + size.inputs), stack(size.states + size.inputs)
@@ -45,7 +45,7 @@ def fly_escape(
     watched, window = work.watched + escape * n, window_steps(work)
     start_measuring(work, h)
     ending, closed = OPEN, False
-    for step in range(2 * horizon if promised >= ASSUMED else horizon):
+    for step in range(PATIENCE * horizon if promised >= ASSUMED else horizon):
         if ending >= max(promised, ASSUMED) and not work.exhaust:
             break
         held_input(work, escape, span, x, u)

@@ -1,7 +1,11 @@
-"""Every number that bears on whether a tick is certified, with its reason."""
+"""The checker's tolerances, each with its reason.
+
+The spans of differences are in `model`, and the numbers that locate a switch in `escapes.switch`.
+"""
 
 # The verdict
 LOST = -1e-9  # an h under this is negative beyond rounding
+PATIENCE = 2  # horizons for last tick's flight, whose ending may only just have come in time
 
 # Looking inside a step
 CLOSER = 4  # times as many looks where h is small against its rate, which a corner could hide in

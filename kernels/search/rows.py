@@ -7,23 +7,15 @@ lane (see `secants`), and the row is the plane through those values.
 import math
 
 from ..certify.stop import predict
-from ..certify.stop_rule import find_direct
 from ..codes import GUARDED, PAPER
 from ..escapes.backup import backup_input
 from ..layout import Pointer, Workspace
-from ..model import (
-    DIFFERENCE_SHARE,
-    class_k,
-    derivative,
-    derivative_lanes,
-    slope,
-    slope_lanes,
-)
+from ..model import DIFFERENCE_SHARE, class_k, derivative, derivative_lanes, slope, slope_lanes
 from ..numerics.lanes import spread
 from ..numerics.vectors import all_finite
 from ..primitives import called, inlined, size, stack
 from .guarded_row import guarded_row, look_ahead
-from .secants import sample_inputs, store_row
+from .secants import ANCHOR, FIRST_PROBE, sample_inputs, store_row
 from .sensitivity import escape_rates, stop_rates
 
 
@@ -49,13 +41,23 @@ def _printed_row(work: Workspace, barrier: int, x: Pointer, hdot: Pointer) -> bo
     return not math.isnan(store_row(work, barrier, hdot))
 
 
+@inlined
+def _is_direct(work: Workspace, barrier: int, hdot: Pointer) -> bool:
+    """As the checker's `find_direct`, from the lanes that the rows have already."""
+    direct = True
+    for j in range(size.inputs):
+        acts = hdot[FIRST_PROBE + j] != hdot[ANCHOR]
+        direct &= acts or not work.relevant[barrier * size.inputs + j]
+    return direct
+
+
 @called
 def build_rows(work: Workspace, x: Pointer) -> bool:
     """Store the rows, and in the paper's case h_P. False if the model is not finite."""
     now, later = stack(2 * size.states * size.lanes), stack(4 * size.states * size.lanes)
     u, backup_rate = stack(size.inputs * size.lanes), stack(size.states)
     h, hdot = stack(size.lanes), stack(size.lanes)
-    rates, direct = stack(size.barriers * size.lanes), stack(size.barriers)
+    rates = stack(size.barriers * size.lanes)
     count = size.states * size.lanes
     sample_inputs(work, x, u)
     spread(size.states, x, now)
@@ -65,8 +67,6 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
         look_ahead(work, u, now, later)
         if size.joint:
             escape_rates(work, now, rates)
-        else:
-            find_direct(work, x, direct)
     first_step = work.rk4_steps
     for barrier in range(size.barriers):
         slope_lanes(work, barrier, now, now + count, h, hdot)
@@ -76,7 +76,7 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
             continue
         if not size.joint:
             _backup_rate(work, barrier, x, backup_rate)
-            spent = work.rk4_steps - first_step
-            stop_rates(work, barrier, direct[barrier] != 0.0, spent, now, backup_rate, own_rates)
+            direct, spent = _is_direct(work, barrier, hdot), work.rk4_steps - first_step
+            stop_rates(work, barrier, direct, spent, now, backup_rate, own_rates)
         finite &= guarded_row(work, barrier, x, now, later + 2 * count, h, hdot, own_rates)
     return finite and all_finite(size.barriers, work.h_p)
