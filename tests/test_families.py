@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from families import Plant, Run, fly, fly_plant, integrator, judge, tally
+from families import Plant, Run, draw_run, filter_step, fly, fly_plant, integrator, judge, tally
 from family_plants import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:no derived escape settles")
@@ -75,3 +75,12 @@ def test_the_integrator_flies_an_exact_circle():
     for _ in range(10):
         advance(x, np.array([2.0]), params, 0.1, np.empty(3), np.empty(3))
     assert x == pytest.approx([math.sin(2.0) / 2, (1 - math.cos(2.0)) / 2, 2.0], abs=1e-10)
+
+
+@pytest.mark.parametrize(("number", "runs"), [(17, [91, 223]), (101, [157, 217, 223])])
+def test_a_quadrotor_is_not_left_to_a_tumble_that_only_just_recovers(number, runs):
+    plant = Plant("quadrotor", SEED, number)
+    flt = plant.make_filter()
+    for run in (draw_run(plant, flt, index) for index in runs):
+        outcome = judge(plant, run, filter_step(flt))
+        assert (outcome.settled, outcome.needed, outcome.failed) == (True, True, False)

@@ -48,13 +48,20 @@ def floor(work: Workspace, barrier: int) -> float:
 
 
 @inlined
-def least_h(work: Workspace, barrier: int) -> float:
-    """The lowest h that a trial may reach, where the floor has sunk into the cushion.
+def least_h(work: Workspace, barrier: int, escape: int, lowest: float) -> float:
+    """The least that a trial's ``lowest`` h may be, whatever the floor allows.
 
-    Each new flight of an escape differs a little from the last, and that must not add up.
+    Each new flight of an escape differs a little from the last, and that must not add up. And near
+    the edge of what it can recover, a feedback law magnifies integration error far beyond the
+    cushion. So such a flight must keep half of the rows' reserve, or else lose nothing.
     """
+    if not size.joint:
+        return LOST
     h, h_p = work.h[barrier], work.h_p[barrier]
-    return min(h, 0.25 * cushion(work, barrier, PER_FALL, h, h_p)) if size.joint else LOST
+    least = min(h, 0.25 * cushion(work, barrier, PER_FALL, h, h_p))
+    if work.touchy[escape]:
+        least = max(least, min(h_p, 0.5 * work.reserve[barrier] * (h - lowest)))
+    return least
 
 
 @inlined

@@ -51,7 +51,7 @@ def try_input(
         elif ends_on_boundary(work, barrier, lowest):
             slack[barrier] = 0.0
         elif h_p >= LOST:
-            slack[barrier] = min(slack[barrier], lowest - least_h(work, barrier))
+            slack[barrier] = min(slack[barrier], lowest - least_h(work, barrier, escape, lowest))
         if slack[barrier] < 0.0:
             failing = min(failing, barrier)
         # A far-off loss that appears out of nowhere, or is past saving, is reported. But to put it

@@ -92,30 +92,26 @@ def _constant(text: str) -> float | None:
 def _frequencies(lines: list[tuple[str, set[str]]], argument: str) -> list[float] | None:
     """Follow an argument through sums and constant factors, until it enters something else."""
     factors, found = {argument: 1.0}, []
+    earlier: set[str] = set()
     for line, names in lines:
-        carried = names & factors.keys()
-        if not carried:
-            continue
-        if _WAVE.search(line):
+        carried, parts = names & factors.keys(), _LINEAR.match(line)
+        if carried and _WAVE.search(line):
             found += [abs(factors[name]) for name in carried]
-            continue
-        if not (parts := _LINEAR.match(line)):
-            return None
-        result, operation, left, right = parts.groups("0")
-        first, second = factors.get(left, 0.0), factors.get(right, 0.0)
-        if operation in ("fadd", "fsub", "fneg"):
-            factors[result] = {"fadd": first + second, "fsub": first - second, "fneg": -first}[
-                operation
-            ]
-        elif multiplier := _constant(right):
-            factors[result] = first * multiplier if operation == "fmul" else first / multiplier
-        else:
-            return None
-    # A value that a loop carries round, or that is used above where it is made, was not followed.
-    followed = all(
-        _WAVE.search(line) or _LINEAR.match(line) for line, names in lines if names & factors.keys()
-    )
-    return found if followed and all(map(math.isfinite, found)) else None
+        elif carried:
+            # A result that is used above where it is made, as in a loop, cannot be followed.
+            if not parts or parts[1] in earlier:
+                return None
+            result, operation, left, right = parts.groups("0")
+            first, second = factors.get(left, 0.0), factors.get(right, 0.0)
+            sums = {"fadd": first + second, "fsub": first - second, "fneg": -first}
+            if operation in sums:
+                factors[result] = sums[operation]
+            elif constant := _constant(right):
+                factors[result] = first * constant if operation == "fmul" else first / constant
+            else:
+                return None
+        earlier |= names
+    return found if all(map(math.isfinite, found)) else None
 
 
 def _analyse(role: Role) -> bytes:

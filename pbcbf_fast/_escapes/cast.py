@@ -87,6 +87,8 @@ def cast_escapes(
         laws.append(codes.MOST_URGENT)
         lines.append("the backup of whichever barrier is most at risk.")
     offer(program, laws)
+    program["touchy"] = [bool(r and r.function.reads_first_argument) for r in program.model.laws]
+    program["touchy"][count:] += program["gain"].reshape(program.sizes.escapes, -1).any(axis=1)
     program["restless"][:count] = ~written
     for result in results:
         if result.candidate in backups and result.settles.size and not result.settles.any():
