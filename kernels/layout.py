@@ -25,6 +25,7 @@ class Sizes:
     inputs: int
     barriers: int
     params: int
+    scanned: int  # the first parameters, which each tick makes sure are finite
     lanes: int  # trajectories that are flown side by side: at least inputs + 2
     escapes: int  # places for laws other than the barriers' own backups
     laws: int  # barriers + escapes

@@ -37,6 +37,11 @@ def barrier_value(barrier: int, x: Pointer, p: Pointer) -> float:
 
 
 @linked
+def barrier_values(x: Pointer, p: Pointer, h: Pointer) -> None:
+    """Write every barrier's h, which is quicker than one at a time where they share a function."""
+
+
+@linked
 def barrier_lanes(barrier: int, x: Pointer, p: Pointer, h: Pointer) -> None:
     """Write h for all lanes."""
 

@@ -6,13 +6,22 @@ from .certify.checker import all_safe, begin
 from .certify.hold import hold, start_watching
 from .certify.stop import predict_lanes
 from .certify.stop_rule import find_direct
-from .codes import BASIC, FAILED, HIGHEST_ORDER, NO_ESCAPE, PAPER
+from .codes import BASIC, FAILED, GUARDED, HIGHEST_ORDER, NO_ESCAPE, PAPER
 from .escapes.automatic import influence
 from .escapes.backup import backup_input, backup_lanes
 from .escapes.integrate import rk4
 from .escapes.steady import find_trims
 from .layout import Pointer, Workspace
-from .model import ORDINARY, backup, barrier_lanes, derivative, dynamics, height, set_blur, settled
+from .model import (
+    ORDINARY,
+    backup,
+    barrier_lanes,
+    barrier_values,
+    derivative,
+    dynamics,
+    set_blur,
+    settled,
+)
 from .numerics.lanes import spread, take_lane
 from .numerics.limits import clip
 from .numerics.vectors import add_scaled, clamp, copy, lesser
@@ -29,8 +38,7 @@ GRADIENT_STEP = 1e-6  # relative to a state of ordinary size, or absolute for on
 def evaluate(work: Workspace, x: Pointer, u: Pointer, rate: Pointer, h: Pointer) -> int:
     """Write xdot and each barrier's h."""
     derivative(work, x, u, rate)
-    for barrier in range(size.barriers):
-        h[barrier] = height(work, barrier, x)
+    barrier_values(x, work.params, h)
     return 0
 
 
@@ -140,7 +148,8 @@ def influences(work: Workspace, x: Pointer, result: Pointer) -> int:
         for j in range(size.inputs):
             orders = result + (barrier * size.inputs + j) * HIGHEST_ORDER
             for order in range(HIGHEST_ORDER):
-                orders[order] = influence(work, barrier, j, order + 1, x)
+                matters = work.method != GUARDED or work.relevant[barrier * size.inputs + j] != 0.0
+                orders[order] = influence(work, barrier, j, order + 1, x) if matters else 0.0
     return 0
 
 

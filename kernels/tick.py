@@ -67,7 +67,7 @@ def _filter(
     x, proposed, last_input = stack(size.states), stack(size.inputs), stack(size.inputs)
     measured_h, later_h = stack(size.barriers), stack(size.barriers)
     on_the_way = stack(size.barriers)
-    if not (all_finite(size.states, state) and all_finite(size.params, work.params)):
+    if not (all_finite(size.states, state) and all_finite(size.scanned, work.params)):
         return BAD_INPUT
     promised, last_escape, last_ticks = work.kept_verdict, work.kept_escape, work.kept_ticks
     copy(size.inputs, work.kept_input, last_input)

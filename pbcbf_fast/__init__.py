@@ -1,6 +1,7 @@
 """A safety filter for fixed-rate control loops, built on prediction-based barrier functions."""
 
 from pbcbf_fast._filter import Prediction, SafetyFilter
+from pbcbf_fast._grid import interpolate
 from pbcbf_fast._system import Ball, Barrier, Box, Escape, System
 from pbcbf_fast.errors import PbcbfError
 from pbcbf_fast.kernels.codes import Status
@@ -15,4 +16,5 @@ __all__ = [
     "SafetyFilter",
     "Status",
     "System",
+    "interpolate",
 ]

@@ -102,7 +102,7 @@ def test_a_bad_option_is_named_with_its_value(options, message):
         (lambda: Box([np.nan], [0]), "no value of input 0"),
         (lambda: Box([0, 0], [1]), "upper must have 2"),
         (lambda: Box([0], [1], neutral=[2]), "neutral"),
-        (lambda: Box([0] * 33, [1] * 33), "from 1 to 32"),
+        (lambda: Box([0] * 65, [1] * 65), "from 1 to 64"),
         (lambda: Ball(0, 2), "radius"),
         (lambda: System(slide, 10**6, UNIT), "n_states .* 128"),
         (lambda: System(slide, 2, ([-1], [1])), "Box or a Ball"),

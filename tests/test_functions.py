@@ -98,6 +98,10 @@ WAYS = {
         np.polyval([1, 0], x[1]),
         u[0] * math.log(math.hypot(1, 2, 2) + math.dist((0, 0), (0, 1)), math.fmod(7, 5)),
     ),
+    "array": lambda x, u, p: np.array([x[1], 2 * u[0]]),
+    "list": lambda x, u, p: [x[1], 2 * u[0]],
+    "array arithmetic": lambda x, u, p: (x[1], (u + u)[0]),
+    "jitted array": numba.njit(lambda x, u, p: (x[1] + np.zeros(2)[0], 2 * u[0])),
     "jitted": numba.njit(scaled),
     "jitted helper": lambda x, u, p: (x[1], jitted_helper(u[0])),
     "numba's library": lambda x, u, p: (x[1], u[0] * math.gamma(3.0 + 0 * x[0])),
@@ -125,23 +129,6 @@ def test_table_look_ups_match_numpy():
     flt = build(plants.slide, lambda x, p: np.interp(x[0], knots, values))
     for x in [*knots, *np.linspace(-2, 4, 31)]:
         assert flt.predict([x, 0]).h[0] == pytest.approx(np.interp(x, knots, values), abs=1e-14)
-
-
-def allocates(x, u, p):
-    return np.array([x[1], u[0]])
-
-
-def makes_a_list(x, u, p):
-    return [x[1], u[0]]
-
-
-def adds_arrays(x, u, p):
-    return (x + x)[1], u[0]
-
-
-@numba.njit
-def jitted_allocation(x, u, p):
-    return np.zeros(2)[0], u[0]
 
 
 def too_long(x, u, p):
@@ -191,10 +178,6 @@ def uses_scipy(x, u, p):
 @pytest.mark.parametrize(
     ("dynamics", "remedy"),
     [
-        (allocates, "allocates memory.*return a tuple"),
-        (makes_a_list, "allocates memory.*return a tuple"),
-        (adds_arrays, "allocates memory"),
-        (jitted_allocation, "allocates memory"),
         (too_long, "returns 3 .* tuple of 2"),
         (forgets_to_return, "returns none.* tuple of 2"),
         (out_of_range, "p has 0"),

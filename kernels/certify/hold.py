@@ -4,7 +4,7 @@ import math
 
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
-from ..model import SHORT_SHARE, derivative, difference_span, height
+from ..model import SHORT_SHARE, barrier_values, derivative, difference_span
 from ..numerics.vectors import add_scaled, copy, fill
 from ..primitives import called, inlined, size, stack
 from .dip import lowest_in_step
@@ -13,8 +13,7 @@ from .dip import lowest_in_step
 @inlined
 def start_watching(work: Workspace, x: Pointer, h: Pointer) -> None:
     """Write each h at ``x``, and forget the lowest values of the last flight."""
-    for barrier in range(size.barriers):
-        h[barrier] = height(work, barrier, x)
+    barrier_values(x, work.params, h)
     fill(size.barriers, math.inf, work.lowest)
     fill(size.barriers, 0.0, work.lowest_time)
 
@@ -29,6 +28,7 @@ def hold(
     """
     segment, ends = stack(4 * size.states), stack(4)
     early, late = stack(size.states), stack(size.states)
+    h_early, h_late, h_end = stack(size.barriers), stack(size.barriers), stack(size.barriers)
     n, span, finite = size.states, seconds / steps, True
     moment = difference_span(work, SHORT_SHARE)
     copy(n, x, segment + 2 * n)
@@ -38,10 +38,13 @@ def hold(
         fly_segment(work, HELD, 1, span, u, segment)
         add_scaled(n, segment, moment, segment + n, early)
         add_scaled(n, segment + 2 * n, -moment, segment + 3 * n, late)
+        barrier_values(early, work.params, h_early)
+        barrier_values(late, work.params, h_late)
+        barrier_values(segment + 2 * n, work.params, h_end)
         for barrier in range(size.barriers):
-            ends[0], ends[1] = h[barrier], height(work, barrier, segment + 2 * n)
-            ends[2] = (height(work, barrier, early) - ends[0]) * (span / moment)
-            ends[3] = (ends[1] - height(work, barrier, late)) * (span / moment)
+            ends[0], ends[1] = h[barrier], h_end[barrier]
+            ends[2] = (h_early[barrier] - ends[0]) * (span / moment)
+            ends[3] = (ends[1] - h_late[barrier]) * (span / moment)
             value, share, _scanned = lowest_in_step(work, barrier, 1, segment, span, ends, True)
             finite &= math.isfinite(value + ends[1])
             h[barrier] = ends[1]

@@ -10,29 +10,32 @@ from pbcbf_fast._analysis.probing import parameter_sets, probe_states
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._compiler.program import Forecast, Program
 from pbcbf_fast._compiler.snapshot import rebuild
-from pbcbf_fast._support import Array
+from pbcbf_fast._support import Array, read_only
 
 CLEARLY = 0.25  # a later dip counts if it adds this share to the fall; less may be RK4's error
 
 
-def _values(role: Role, states: Array, p: Array) -> Array:
-    """A barrier's values, in Python, since what to compile depends on them."""
-    function, found = rebuild(role.function, lambda plain: plain), np.full(len(states), np.nan)
-    with warnings.catch_warnings(action="ignore"):
-        for index, x in enumerate(states):
-            with suppress(Exception):  # the probe is outside its domain
-                [found[index]] = np.ravel(function(x.copy(), p.copy()))
-    return found
+def _values(roles: Sequence[Role], states: Array, p: Array) -> Array:
+    """A row for each barrier. They come from Python, since what to compile depends on them."""
+    rows = []
+    for role in roles:
+        function, found = rebuild(role.function), np.full((len(states), role.results), np.nan)
+        with warnings.catch_warnings(action="ignore"):
+            for index, x in enumerate(states):
+                with suppress(Exception):  # the probe is outside its domain
+                    found[index] = np.ravel(function(x.copy(), role.layout.views(read_only(p))))
+        rows.append(found.T)
+    return np.vstack(rows)
 
 
-def _near_boundary(role: Role, n_states: int, p: Array) -> Array:
+def _near_boundary(roles: Sequence[Role], barrier: int, n_states: int, p: Array) -> Array:
     """Probes about a state where h is zero, if Newton's method finds one. It may be far away."""
     states = probe_states(n_states)
     x = states[0]
     with np.errstate(all="ignore"):
         for _ in range(12):
             steps = 1e-6 * np.maximum(np.abs(x), 1.0)
-            h, *moved = _values(role, np.vstack([x, x + np.diag(steps)]), p)
+            h, *moved = _values(roles, np.vstack([x, x + np.diag(steps)]), p)[barrier]
             slope = (np.array(moved) - h) / steps
             change = h * slope / (slope @ slope)
             if abs(h) < 1e-6 or not np.isfinite(change).all():
@@ -43,9 +46,9 @@ def _near_boundary(role: Role, n_states: int, p: Array) -> Array:
 
 def oppose(pair: Sequence[Role], n_states: int, params: Array) -> bool:
     """Whether the second barrier falls whenever the first rises."""
-    states = np.vstack([probe_states(n_states), _near_boundary(pair[0], n_states, params)])
+    states = np.vstack([probe_states(n_states), _near_boundary(pair, 0, n_states, params)])
     for p in parameter_sets(params):
-        first, second = (_values(role, states, p) for role in pair)
+        first, second = _values(pair, states, p)
         known = np.isfinite(first + second)
         changes = np.diff(second[known][np.argsort(first[known])])
         rounding = 1e-12 + 1e-14 * np.abs(second[known]).max(initial=0.0)
@@ -64,7 +67,8 @@ def stops_slowly(program: Program) -> bool:
 def probes(program: Program) -> Array:
     """States about the boundaries. What h does not read, such as a speed, is on several scales."""
     n, read = program.sizes.states, program["read"] != 0.0
-    near = np.vstack([_near_boundary(h, n, program["params"])[:32] for h in program.model.barriers])
+    heights, count = program.model.barriers, program.sizes.barriers
+    near = np.vstack([_near_boundary(heights, k, n, program["params"])[:32] for k in range(count)])
     others = (np.roll(probe_states(n)[:24], shift, axis=0) for shift in (8, 16))
     return np.vstack([near, *(np.where(read, near, np.resize(o, near.shape)) for o in others)])
 

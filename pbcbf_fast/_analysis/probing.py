@@ -37,15 +37,21 @@ def probe_states(n: int) -> Array:
     return states
 
 
-def typical_states(n: int) -> Array:
-    """A few of the probes, of ordinary sizes and both signs."""
-    return probe_states(n)[: 3 * _PER_SCALE : 4].copy()
+def probes_of(program: Program) -> Array:
+    """The probes, moved to where the model's maps are."""
+    states = probe_states(program.sizes.states)
+    return states + np.resize(program.homes, states.shape)
+
+
+def typical_states(program: Program) -> Array:
+    """A few of those, of ordinary sizes and both signs."""
+    return probes_of(program)[: 3 * _PER_SCALE : 4].copy()
 
 
 def parameter_sets(given: Array) -> Iterator[Array]:
     """Those given come last, so a loop that writes them into a workspace leaves it as it was."""
     if given.size:
-        wobble = scatter(1, given.size, 2)[0]
+        wobble = np.resize(scatter(1, min(given.size, 10_007), 2)[0], given.size)
         yield np.where(given == 0.0, wobble, given * (1.0 + 0.1 * wobble))
     yield given
 
@@ -67,7 +73,7 @@ def _is_curved(program: Program, x: Array, j: int) -> bool:
 
 def working_ranges(program: Program) -> Array:
     """For each input, how far from neutral it can go before its effect is out of all proportion."""
-    ranges, states = np.full(program.sizes.inputs, np.inf), typical_states(program.sizes.states)
+    ranges, states = np.full(program.sizes.inputs, np.inf), typical_states(program)
     for j, width in enumerate(program["upper"] - program["lower"]):
         if not 0.0 < width < np.inf:
             continue
@@ -84,7 +90,7 @@ def working_ranges(program: Program) -> Array:
 def find_structure(program: Program) -> None:
     """Fill in the workspace's structure fields."""
     sizes = program.sizes
-    states = probe_states(sizes.states)
+    states = probes_of(program)
     effects = np.empty((sizes.barriers, sizes.inputs, codes.HIGHEST_ORDER))
     acts = np.zeros(effects.shape, dtype=bool)
     with np.errstate(all="ignore"):
@@ -122,7 +128,7 @@ def _spectral_radius(program: Program, x: Array) -> float:
 
 def fastest_rate(program: Program) -> float:
     """The rate, in 1/s, of a motion that is fast wherever the model is probed, such as a lag."""
-    states = probe_states(program.sizes.states)[::_PER_SCALE]
+    states = probes_of(program)[::_PER_SCALE]
     rate = min(_spectral_radius(program, x) for x in states)
     # Behind a rate limit, a lag shows only near its command. A singularity there is no lag.
     near, nearer = (_spectral_radius(program, scale * states[0]) for scale in (1e-3, 1e-5))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.reads import reads
-from pbcbf_fast._compiler.roughness import is_rough
+from pbcbf_fast._compiler.roughness import rough_results
 from pbcbf_fast._support import Array
 
 Mask = NDArray[np.bool_]
@@ -83,12 +83,14 @@ class Wiring:
             "braked": self.braked,
             "relevant": relevant,
             "deep": (relevant & (to_h >= DEEP)).any(axis=1),
-            "rough": [is_rough(role.function) for role in model.barriers],
+            "rough": [rough for role in model.barriers for rough in rough_results(role)],
         }
         if model.sizes.joint:
+            shared = {id(law): law for law in self.laws_on_states}  # thousands may have one law
+            shared = {key: self.watched(law) for key, law in shared.items()}
             fields |= {
                 "period": self.periods,
-                "watched": list(map(self.watched, self.laws_on_states)),
+                "watched": [shared[id(law)] for law in self.laws_on_states],
             }
         return fields
 

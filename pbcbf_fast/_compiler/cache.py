@@ -35,6 +35,7 @@ def _toolchain() -> bytes:
     sources = [Path(numba.origin).with_name("_version.py")] if numba and numba.origin else []
     for folder in (Path(kernels.__file__).parent, Path(__file__).parent):
         sources += sorted(folder.rglob("*.py"))
+    sources += [Path(__file__).parents[1] / name for name in ("_grid.py", "_support/capacity.py")]
     for source in sources:
         digest.update(source.read_bytes())
     return digest.digest()

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 import sys
 import types
 from typing import Any
@@ -10,13 +11,30 @@ import numpy as np
 
 from pbcbf_fast.errors import ModelError
 
-_LIBRARIES = {"builtins", "cmath", "math", "numba", "numpy", "operator", "_operator"}
+_LIBRARIES = {
+    *("builtins", "cmath", "math", "numba", "numpy", "operator", "_operator", "_functools"),
+    *("itertools", "scipy.linalg", "scipy.special", "pbcbf_fast._grid"),
+}
+
+_ABOVE_ZERO, _UNDER_ONE = math.ulp(0.0), math.nextafter(1.0, 0.0)
+DOMAINS: dict[Any, tuple[float, float]] = {
+    math.sqrt: (0.0, math.inf),
+    **dict.fromkeys((math.log, math.log2, math.log10), (_ABOVE_ZERO, math.inf)),
+    math.log1p: (-_UNDER_ONE, math.inf),
+    **dict.fromkeys((math.asin, math.acos), (-1.0, 1.0)),
+    math.acosh: (1.0, math.inf),
+    math.atanh: (-_UNDER_ONE, _UNDER_ONE),
+}
+"""Outside these Python raises, so a tick must fail even if the NaN would go no farther."""
 
 
 def is_library(value: Any) -> bool:
     """Whether its name alone says what it does."""
-    home = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
-    if not isinstance(home, str) or home.partition(".")[0] not in _LIBRARIES:
+    if isinstance(value, np.ufunc):
+        homes = [sys.modules.get(name) for name in ("numpy", "scipy.special")]
+        return any(getattr(home, value.__name__, None) is value for home in homes)
+    home = getattr(value, "__module__", None)
+    if not isinstance(home, str) or not any(f"{home}.".startswith(f"{n}.") for n in _LIBRARIES):
         return False
     # What `exec` defines claims to be from builtins, so look there.
     return getattr(sys.modules.get(home), getattr(value, "__name__", ""), None) is value

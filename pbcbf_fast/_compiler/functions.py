@@ -1,30 +1,24 @@
 """Compiling one of the user's functions, with Numba, to LLVM IR that works on bare pointers."""
 
-import re
 import types as python_types
 import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import njit, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from pbcbf_fast._compiler.library import STAND_INS, as_floats
-from pbcbf_fast._compiler.model import BARRIER, SETTLED, Role
-from pbcbf_fast._compiler.rewrites import PRINTS, Pipeline
+from pbcbf_fast._compiler.library import STAND_INS, as_floats, least, most
+from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._compiler.rewrites import Pipeline
 from pbcbf_fast._compiler.snapshot import rebuild
 from pbcbf_fast.errors import ModelError
 
+_TABLES = (int, float, np.integer, np.floating, np.ndarray)
 _POINTER = types.CPointer(types.float64)
-_ALLOCATION_SIGNS = ("NRT required", "Only accept returning of array")
-_ALLOCATION_REMEDY = (
-    "allocates memory, which a tick must not. Work with scalars and return a tuple; keep tables "
-    "outside the function, or in p"
-)
-
-
 # Bounds checks on constant indices fold away, and the others turn a wild read into BAD_INPUT.
 _jit = njit(
     _nrt=False,
@@ -35,12 +29,19 @@ _jit = njit(
     pipeline_class=Pipeline,
 )
 _JITTED_STAND_INS = {original: _jit(stand_in) for original, stand_in in STAND_INS.items()}
+_JITTED_STAND_INS |= {min: least, max: most}
 
 
-def _convert(function: Any) -> Any:
-    if isinstance(function, python_types.FunctionType) and function.__module__ == "model":
-        return _jit(function)
-    return _JITTED_STAND_INS.get(function, function)
+def _convert(value: Any) -> Any:
+    if isinstance(value, python_types.FunctionType) and value.__module__ == "model":
+        return _jit(value)
+    if isinstance(value, dict):  # a record can be indexed by a constant name, as a dict is
+        named = {
+            k: np.asarray(v) for k, v in value.items() if type(k) is str and isinstance(v, _TABLES)
+        }
+        fields = [(key, item.dtype, item.shape) for key, item in named.items()]
+        return np.array([tuple(named.values())], dtype=fields)[0]
+    return _JITTED_STAND_INS.get(value, value) if callable(value) else value
 
 
 def _argument_type(length: int | None, writable: bool) -> Any:
@@ -86,57 +87,30 @@ def _adapter(function: Any, role: Role) -> Callable[..., None]:
     return adapter
 
 
-def _is_internal(path: str) -> bool:
-    return "/numba/" in path or "/_compiler/" in path or path == "<string>"
-
-
-def _explain(error: Exception) -> str:
-    """Boil one of Numba's reports down to its cause and the line that it points at."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    place = re.search(r'File "([^"]+)", line (\d+)', text)
-    where = f" at {place[1]}:{place[2]}" if place and not _is_internal(place[1]) else ""
-    if any(sign in text for sign in _ALLOCATION_SIGNS):
-        return _ALLOCATION_REMEDY
-    if PRINTS in text:
-        return f"{PRINTS}{where}, which a tick must not. Remove the call"
-    if "setitem(readonly" in text or "Cannot modify readonly" in text:
-        return f"writes into an argument or a table{where}. They are read-only: return a tuple"
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
-    lines = [line for line in lines if not line.startswith("Failed in ")] or [type(error).__name__]
-    cause = " ".join(lines[:2]) if lines[0].endswith(":") else lines[0]
-    return (
-        f"cannot be compiled{where}: {cause[:200].rstrip('.')}. Rewrite it with what Numba "
-        "supports: numbers, tuples, for loops, and helpers with plain arguments"
-    )
-
-
 def _check_result(kind: Any, role: Role) -> None:
     items = list(kind) if isinstance(kind, types.BaseTuple) else [kind]
     if isinstance(kind, types.Array) and kind.ndim == 1:
         return  # such as `return u`; its length is checked when it runs
-    if not all(isinstance(item, types.Integer | types.Float | types.Boolean) for item in items):
-        raise ModelError(f"{role.label} returns {kind}; {role.expectation}, on every branch")
-    if isinstance(kind, types.Boolean) and role.title in (BARRIER, SETTLED):
-        raise ModelError(f"{role.label} returns True or False; it must return a number")
     if len(items) != role.results:
-        raise ModelError(f"{role.label} returns {len(items)} value(s); {role.expectation}")
+        raise ModelError(f"{role.label} returns {kind}")
+    role.check_results(len(items), truth_values=isinstance(kind, types.Boolean))
 
 
 def compile_role(role: Role) -> tuple[str, str]:
-    """Return the IR of a function's adapter, and the adapter's name in it."""
+    """Return the adapter's IR and name. The tracer explains a refusal better, so none is given."""
     arguments = tuple(
         _argument_type(length, name in role.writable) for name, length in role.taken.items()
     )
     with global_compiler_lock, warnings.catch_warnings(action="ignore"):
         try:
-            function = rebuild(role.function, _convert)
+            function = rebuild(role.function, _convert, {"min": least, "max": most})
             _check_result(function.get_call_template(arguments, {})[0].cases[0].return_type, role)
             adapter = _jit(_adapter(function, role))
             adapter.compile(types.void(*[_POINTER] * (len(role.arguments) + 1)))
         except ModelError:
             raise
         except Exception as error:
-            raise ModelError(f"{role.label} {_explain(error)}") from None
+            raise ModelError(f"Numba cannot compile {role.label}") from error
         [result] = adapter.overloads.values()
         if result.library.has_dynamic_globals:
             raise ModelError(f"{role.label} reads an array of over 1 MB; keep that table in p")

@@ -1,35 +1,53 @@
 """The LLVM IR that joins the kernels to one model: its sizes, and the ``model_*`` functions."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import asdict
+from typing import NamedTuple
 
-from pbcbf_fast._compiler.model import Model, Role
+from pbcbf_fast._compiler.compiled import compiled
+from pbcbf_fast._compiler.model import BARRIER, Model, Role
+from pbcbf_fast._support import capacity
 from pbcbf_fast.kernels.layout import spans
 
 # With more distinct functions than this, a copy of them all at each call costs more than it saves.
 MOST_INLINED = 4
+# Likewise for one that is longer than this, in instructions. A barrier is called in more places.
+LONGEST_INLINED, LONGEST_INLINED_BARRIER = 250, 120
+
+
+def unless_raised(code: str) -> str:
+    """Go to ``%done`` or ``%raised``. Numba's only codes of success are 0 and, for None, -2."""
+    return f"switch i32 {code}, label %raised [i32 0, label %done i32 -2, label %done]"
 
 
 def checked_call(role: Role, name: str, adapter: str, attributes: str = "alwaysinline") -> str:
-    """``name(pointers..., out)``: call a Numba adapter, and write NaN if it raises."""
+    """``name(pointers..., out)``: call an adapter, and write NaN if it raises."""
     listed = ", ".join(f"ptr %{argument}" for argument in (*role.arguments, "out"))
-    nans = ", ".join(["double 0x7FF8000000000000"] * role.results)
     return f"""
         declare i32 @{adapter}(ptr, ptr, {listed})
         define void @{name}({listed}) {attributes} {{
             %result = alloca ptr
             %error = alloca ptr
             %code = call i32 @{adapter}(ptr %result, ptr %error, {listed})
-            %fine = icmp sle i32 %code, 0
-            br i1 %fine, label %done, label %raised
+            {unless_raised("%code")}
         raised:
-            store [{role.results} x double] [{nans}], ptr %out
+            {_nans(role.results)}
             br label %done
         done:
             ret void
         }}"""
 
 
-def _lane_loop(role: Role, name: str, lanes: int) -> str:
+def _nans(count: int) -> str:
+    if count > capacity.STATES:  # every bit set is a NaN too
+        return f"call void @llvm.memset.p0.i64(ptr %out, i8 -1, i64 {8 * count}, i1 false)"
+    return (
+        f"store [{count} x double] [{', '.join(['double 0x7FF8000000000000'] * count)}], ptr %out"
+    )
+
+
+def _lane_loop(role: Role, name: str, lanes: int, leading: str = "") -> str:
     """``name_lanes``: call ``name`` for each lane, in a loop that is kept whole to be vectorised.
 
     It carries no hint of a width, because LLVM prints a remark whenever it cannot honour one.
@@ -38,7 +56,7 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
     buffers: list[str] = []
     gather: list[str] = []
     scatter: list[str] = []
-    for key, length in {**wide, "out": role.results}.items():
+    for key, length in {**wide, "out": 1 if leading else role.results}.items():
         buffers.append(f"%own.{key} = alloca [{length} x double]")
         for i in range(length):
             here, there = f"%here.{key}{i}", f"%there.{key}{i}"
@@ -53,14 +71,14 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
     passed = ", ".join("ptr %p" if key == "p" else f"ptr %own.{key}" for key in keys)
     parameters = ", ".join(f"ptr noalias %{key}" for key in keys)
     return f"""
-        define void @{name}_lanes({parameters}) alwaysinline {{
+        define void @{name}_lanes({leading}{parameters}) {_inlining(role, bool(leading))} {{
         start:
             {" ".join(buffers)}
             br label %loop
         loop:
             %lane = phi i64 [0, %start], [%next, %loop]
             {"".join(gather)}
-            call void @{name}({passed})
+            call void @{name}({leading}{passed}) alwaysinline
             {"".join(scatter)}
             %next = add nuw nsw i64 %lane, 1
             %more = icmp ult i64 %next, {lanes}
@@ -70,21 +88,78 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
         }}"""
 
 
-def _dispatch(name: str, targets: list[str | None], suffix: str) -> str:
+def _inlining(role: Role, one_entry: bool = False) -> str:
+    code = compiled(role)
+    longest = LONGEST_INLINED_BARRIER if role.title == BARRIER else LONGEST_INLINED
+    length = code.entry_length if one_entry else code.length
+    return "alwaysinline" if length <= longest else "noinline"
+
+
+def _one_entry(role: Role, name: str, adapter: str) -> str:
+    """``name(k, x, p, out)``: one entry of a vector barrier."""
+    return f"""
+        declare double @{adapter}_entry(i64, ptr, ptr)
+        define void @{name}(i64 %k, ptr %x, ptr %p, ptr %out) {_inlining(role, True)} {{
+            %value = call double @{adapter}_entry(i64 %k, ptr %x, ptr %p)
+            store double %value, ptr %out
+            ret void
+        }}"""
+
+
+class _Run(NamedTuple):
+    """Consecutive barriers or laws that one function serves."""
+
+    target: str | None
+    count: int
+    by_entry: bool = False  # it is told which of them is wanted
+
+
+def _runs(targets: Sequence[str | None]) -> list[_Run]:
+    return [_Run(target, len(list(run))) for target, run in itertools.groupby(targets)]
+
+
+def _dispatch(name: str, runs: list[_Run], suffix: str) -> str:
     """``name(barrier, x, p, out)``: call the function of that barrier, or of that law."""
-    distinct = list(dict.fromkeys(filter(None, targets)))
-    cases = " ".join(f"i64 {k}, label %{target}" for k, target in enumerate(targets) if target)
-    calls = " ".join(
-        f"{target}: call void @{target}{suffix}(ptr %x, ptr %p, ptr %out) ret void"
-        for target in distinct
-    )
-    inlining = "alwaysinline" if len(distinct) <= MOST_INLINED else "noinline"
+    tests, cases, calls, first = [], [], {}, 0
+    for index, (target, count, by_entry) in enumerate(runs):
+        label = f"{target}.{index}" if by_entry else target
+        if target and count == 1:
+            cases.append(f"i64 {first}, label %{label}")
+        elif target:
+            tests.append(f"""
+                %k{index} = sub i64 %barrier, {first}
+                %in{index} = icmp ult i64 %k{index}, {count}
+                br i1 %in{index}, label %{label}, label %past{index}
+            past{index}:""")
+        if target:
+            entry = f"i64 %k{index}, " if by_entry else ""
+            calls[label] = f"call void @{target}{suffix}({entry}ptr %x, ptr %p, ptr %out) ret void"
+        first += count
+    inlining = "alwaysinline" if len(calls) <= MOST_INLINED else "noinline"
     return f"""
         define void @{name}{suffix}(i64 %barrier, ptr %x, ptr %p, ptr %out) {inlining} {{
-            switch i64 %barrier, label %none [{cases}]
-            {calls}
+            {"".join(tests)}
+            switch i64 %barrier, label %none [{" ".join(cases)}]
+            {" ".join(f"{label}: {call}" for label, call in calls.items())}
         none:
-            {"unreachable" if all(targets) else "ret void"}
+            {"unreachable" if all(run.target for run in runs) else "ret void"}
+        }}"""
+
+
+def _all_barriers(barriers: Sequence[Role], names: dict[str, str]) -> str:
+    """``model_barrier_values(x, p, h)``."""
+    firsts = itertools.accumulate((role.results for role in barriers), initial=0)
+    calls = (
+        f"""%h{k} = getelementptr inbounds double, ptr %h, i64 {first}
+            call void @{names[role.digest]}(ptr %x, ptr %p, ptr %h{k})"""
+        for k, (role, first) in enumerate(zip(barriers, firsts, strict=False))
+    )
+    few = sum(role.results for role in barriers) <= MOST_INLINED
+    return f"""
+        define void @model_barrier_values(ptr noalias %x, ptr noalias %p, ptr noalias %h)
+                {"alwaysinline" if few else "noinline"} {{
+            {" ".join(calls)}
+            ret void
         }}"""
 
 
@@ -155,16 +230,20 @@ def glue(model: Model) -> str:
     constants |= {f"offset_{name}": span.start for name, span in spans(sizes).items()}
     parts = [f"@{name} = constant i64 {int(value)}" for name, value in constants.items()]
     for k, role in enumerate(model.roles):
-        parts.append(checked_call(role, f"role{k}", f"adapter{k}"))
-        if role is not model.class_k:
+        parts.append(checked_call(role, f"role{k}", f"adapter{k}", _inlining(role)))
+        if compiled(role).entry:
+            parts.append(_one_entry(role, f"role{k}_one", f"adapter{k}"))
+            parts.append(_lane_loop(role, f"role{k}_one", sizes.lanes, "i64 %k, "))
+        elif role is not model.class_k:
             parts.append(_lane_loop(role, f"role{k}", sizes.lanes))
 
-    barriers: list[str | None] = [names[role.digest] for role in model.barriers]
-    backups = [names[role.digest] if role else None for role in model.laws]
-    tests = [None] * sizes.barriers + [
-        names[role.digest] if role else None for role in model.settled
+    barriers = [
+        _Run(names[role.digest] + "_one" * (role.results > 1), role.results, role.results > 1)
+        for role in model.barriers
     ]
-    parts.append(_dispatch("model_settled", tests, ""))
+    backups = _runs([role and names[role.digest] for role in model.laws])
+    tests = _runs([None] * sizes.barriers + [role and names[role.digest] for role in model.settled])
+    parts += [_dispatch("model_settled", tests, ""), _all_barriers(model.barriers, names)]
     for suffix in ("", "_lanes"):
         parts += [_dispatch("model_barrier", barriers, suffix), _dispatch("own", backups, suffix)]
     state, chosen = "ptr %x, ptr %u, ptr %p, ptr %out", "ptr %x, ptr %p, ptr %out"
@@ -189,6 +268,7 @@ def glue(model: Model) -> str:
             %value = load double, ptr %out
             ret double %value
         }}
+        declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
         !0 = distinct !{{!0, !1}}
         !1 = !{{!"llvm.loop.unroll.disable"}}""",
     ]

@@ -5,36 +5,18 @@ kernels are compiled in a process of their own, once for each installation.
 """
 
 import functools
-import os
 import platform
-import subprocess
 import sys
-from pathlib import Path
 
 from pbcbf_fast._compiler.cache import cached
-from pbcbf_fast.errors import SetupError
+from pbcbf_fast._compiler.isolation import run_apart
 
 
 @functools.cache
 def kernel_bitcode() -> bytes:
     """Every kernel, with a C function ``pbcbf_<name>`` for each entry point."""
-    return cached(f"kernels for {platform.machine()}", _compile_in_subprocess)
-
-
-def _compile_in_subprocess() -> bytes:
-    settings = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
-    search_path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
-    settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(search_path)}
-    command = [sys.executable, "-P", "-c", f"import {__name__} as kernels; kernels.write_bitcode()"]
-    try:
-        return subprocess.run(command, env=settings, capture_output=True, check=True).stdout
-    except OSError as error:
-        raise SetupError(
-            f"cannot start {sys.executable!r} to compile the kernels: {error}"
-        ) from None
-    except subprocess.CalledProcessError as error:
-        report = error.stderr.decode(errors="replace")[-3000:]
-        raise SetupError(f"Numba could not compile the kernels:\n{report}") from None
+    key = f"kernels for {platform.machine()}"
+    return cached(key, lambda: run_apart(__name__, "write_bitcode", NUMBA_OPT="0"))
 
 
 def _c_entry(symbol: str, arguments: list[str]) -> str:

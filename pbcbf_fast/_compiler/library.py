@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
+
+from pbcbf_fast._compiler.callables import DOMAINS
 
 
 @intrinsic
@@ -53,9 +55,9 @@ def _interp(x: float, xp: Any, fp: Any, left: Any = None, right: Any = None) -> 
 def _clip(a: float, a_min: Any, a_max: Any) -> float:
     value = a
     if a_min is not None:
-        value = a_min if value < a_min else value
+        value = a_min if value < a_min or a_min != a_min else value
     if a_max is not None:
-        value = a_max if value > a_max else value
+        value = a_max if value > a_max or a_max != a_max else value
     return value
 
 
@@ -95,7 +97,51 @@ def _fmod(x: float, y: float) -> float:
 
 
 def _log(x: float, base: Any = None) -> float:
+    if x <= 0.0 or (base is not None and base <= 0.0):
+        raise ValueError
     return math.log(x) if base is None else math.log(x) / math.log(base)
+
+
+def _within_domain(function: Callable[[float], float]) -> Callable[[float], float]:
+    low, high = DOMAINS[function]
+
+    def checked(x: float) -> float:
+        if x < low or x > high:
+            raise ValueError
+        return function(x)
+
+    return checked
+
+
+def _keeping_nan(choose: Callable[..., Any]) -> Callable[..., Any]:
+    """``min`` or ``max``, which by themselves drop a NaN that does not come first."""
+
+    def stand_in(*given: Any) -> Any:
+        raise NotImplementedError
+
+    def of_several(*given: Any) -> Any:
+        chosen = choose(*given)
+        for value in as_floats(given):
+            chosen = value if value != value else chosen
+        return chosen
+
+    def of_sequence(*given: Any) -> Any:
+        chosen = choose(given[0])
+        for value in as_floats(given[0]):
+            chosen = value if value != value else chosen
+        return chosen
+
+    @overload(stand_in, jit_options={"_nrt": False}, strict=False)
+    def _(*given: Any) -> Any:
+        items = given if len(given) > 1 else getattr(given[0], "types", None) or [given[0].dtype]
+        if not any(isinstance(item, types.Float) for item in items):
+            return lambda *given: choose(*given)  # noqa: PLW0108  (Numba compiles this)
+        return of_several if len(given) > 1 else of_sequence
+
+    return stand_in
+
+
+least, most = _keeping_nan(min), _keeping_nan(max)
 
 
 def _polyval(p: Any, x: float) -> float:
@@ -106,6 +152,7 @@ def _polyval(p: Any, x: float) -> float:
 
 
 STAND_INS: dict[Any, Callable[..., Any]] = {
+    **{function: _within_domain(function) for function in DOMAINS},
     np.interp: _interp,
     np.clip: _clip,
     np.dot: _dot,

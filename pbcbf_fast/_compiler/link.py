@@ -4,65 +4,26 @@ Modules stay in LLVM's global context: the garbage collector may free a private 
 The tick that runs in Python and the tick that is exported both come from `link_model`.
 """
 
-import functools
-import threading
 from collections.abc import Collection
-from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import binding
 
+from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.glue import checked_call, glue
 from pbcbf_fast._compiler.kernel_ir import kernel_bitcode
 from pbcbf_fast._compiler.model import Model, Role
-
-_adapters: dict[str, tuple[str, str]] = {}
-
-lock = threading.RLock()
-"""Held while compiling or loading, so that threads do not do the same work twice."""
-
-
-@dataclass(frozen=True)
-class Processor:
-    """What to generate code for, in LLVM's terms."""
-
-    triple: str
-    cpu: str = ""
-    features: str = ""
-    vectors: bool = True  # worth keeping lanes in vector registers, at some cost in code size
-    relocation: str = "pic"
-    code_model: str = "small"
-
-    def machine(self) -> Any:
-        binding.initialize_all_targets()
-        binding.initialize_all_asmprinters()
-        return binding.Target.from_triple(self.triple).create_target_machine(
-            cpu=self.cpu,
-            features=self.features,
-            opt=2,
-            reloc=self.relocation,
-            codemodel=self.code_model,
-        )
-
-
-@functools.cache
-def this_processor() -> Processor:
-    """The processor that this process runs on, with every feature that it has."""
-    features = binding.get_host_cpu_features().flatten()
-    return Processor(binding.get_process_triple(), binding.get_host_cpu_name(), features)
+from pbcbf_fast._compiler.processor import Processor
 
 
 def adapter_module(role: Role, name: str) -> Any:
     """A module with one of the user's functions, on bare pointers and under that name."""
-    if role.digest not in _adapters:
-        from pbcbf_fast._compiler.functions import compile_role
-
-        role.rehearse()
-        _adapters[role.digest] = compile_role(role)
-    text, symbol = _adapters[role.digest]
-    module = binding.parse_assembly(text)
-    module.get_function(symbol).name = name
-    _hide(module, keep=[name])
+    code = compiled(role)
+    module = binding.parse_assembly(code.text)
+    module.get_function(code.adapter).name = name
+    if code.entry:
+        module.get_function(code.entry).name = f"{name}_entry"
+    _hide(module, keep=[name, f"{name}_entry"])
     for function in module.functions:
         if not function.is_declaration and b"noinline" not in b" ".join(function.attributes):
             function.add_function_attribute("alwaysinline")

@@ -1,14 +1,16 @@
 """Loading compiled code into this process, from the cache when it is there."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import binding
 
 from pbcbf_fast._compiler import link
 from pbcbf_fast._compiler.cache import cached
+from pbcbf_fast._compiler.compiled import compiled, lock
 from pbcbf_fast._compiler.model import Model, Role
+from pbcbf_fast._compiler.processor import Processor, this_processor
 from pbcbf_fast.errors import ModelError
 
 TICK_ENTRIES = (
@@ -42,8 +44,14 @@ def load_function(role: Role) -> int:
     return int(engine.get_function_address("entry"))
 
 
-def _engine(key: str, build: Callable[[link.Processor], Any]) -> Any:
-    processor = link.this_processor()
+def changing_params(controller: Role) -> Sequence[int]:
+    """The entries of p that a controller may write, which a simulated plant must follow."""
+    code = compiled(controller)
+    return code.written if code.traced else range(controller.arguments["p"] or 0)
+
+
+def _engine(key: str, build: Callable[[Processor], Any]) -> Any:
+    processor = this_processor()
 
     def compile_object() -> bytes:
         module = build(processor)
@@ -51,7 +59,7 @@ def _engine(key: str, build: Callable[[link.Processor], Any]) -> Any:
         code: bytes = processor.machine().emit_object(module)
         return needs.encode() + b"\n" + code
 
-    with link.lock:
+    with lock:
         if key not in _engines:
             needs, _, code = cached(f"{key} {processor}", compile_object).partition(b"\n")
             _provide(needs.decode().split())

@@ -1,5 +1,6 @@
 """What a tick is compiled from: snapshots of the user's functions, and the sizes."""
 
+import functools
 import hashlib
 import inspect
 import warnings
@@ -9,7 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from pbcbf_fast._compiler import casadi
 from pbcbf_fast._compiler.snapshot import Function, rebuild, snapshot
+from pbcbf_fast._support import capacity
+from pbcbf_fast._support.parameters import FLAT, Layout
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels.layout import Sizes
 
@@ -24,9 +28,10 @@ class Role:
     title: str
     function: Function
     arguments: dict[str, int | None]  # each one's length, or None for a number
-    results: int
+    results: int  # for a barrier, this is found by compiling it
     writable: tuple[str, ...] = ()
     omits_last: bool = False  # the native caller passes an argument that the function lacks
+    layout: Layout = FLAT  # of p
 
     @classmethod
     def of(
@@ -36,9 +41,12 @@ class Role:
         arguments: dict[str, int | None],
         results: int,
         writable: tuple[str, ...] = (),
+        layout: Layout = FLAT,
     ) -> "Role":
         """Freeze a function for a role."""
-        return cls(title, snapshot(function), arguments, results, writable)
+        if casadi.is_function(function):
+            function = casadi.adapted(function, arguments, layout)
+        return cls(title, snapshot(function), arguments, results, writable, layout=layout)
 
     @property
     def taken(self) -> dict[str, int | None]:
@@ -51,32 +59,47 @@ class Role:
 
     @property
     def expectation(self) -> str:
-        wanted = "one number" if self.results == 1 else f"a tuple of {self.results} numbers"
-        return f"it must return {wanted}"
+        if self.title == BARRIER:
+            return f"it must return a number, or an array of up to {capacity.BARRIERS:,}"
+        wanted = f"an array or a tuple of {self.results} numbers"
+        return f"it must return {'one number' if self.results == 1 else wanted}"
 
     @property
-    def digest(self) -> str:
-        return repr((self.function.digest, self.arguments, self.results, self.writable, self.taken))
+    def index_advice(self) -> str:
+        sizes = ", ".join(f"{k} has {v}" for k, v in self.arguments.items() if v is not None)
+        return f"Check its indices: {sizes} entries"
 
-    def rehearse(self) -> None:
-        """Call the function once in Python, for mistakes that compiling would not explain."""
-        function = rebuild(self.function, lambda plain: plain)
-        values = [1.0 if length is None else np.ones(length) for length in self.taken.values()]
+    @functools.cached_property
+    def digest(self) -> str:
+        results = "any" if self.title == BARRIER else self.results
+        form = self.arguments, results, self.writable, self.taken, self.layout
+        return hashlib.sha256(repr((self.function.digest, form)).encode()).hexdigest()
+
+    def check_arguments(self) -> None:
         try:
-            inspect.signature(function).bind(*values)
+            inspect.signature(rebuild(self.function)).bind(*self.taken)
         except TypeError:
             raise ModelError(f"{self.label} must take ({', '.join(self.taken)})") from None
+
+    def check_results(self, count: int, truth_values: bool) -> None:
+        if truth_values and self.title in (BARRIER, SETTLED):
+            raise ModelError(f"{self.label} returns True or False; it must return a number")
+        if not (
+            1 <= count <= capacity.BARRIERS if self.title == BARRIER else count == self.results
+        ):
+            raise ModelError(f"{self.label} returns {count:,} value(s); {self.expectation}")
+
+    def rehearse(self) -> None:
+        """Call the function once in Python, for mistakes that Numba would not explain."""
+        values = [1.0 if length is None else np.ones(length) for length in self.taken.values()]
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = function(*values)
+                result = rebuild(self.function)(*values)
         except (IndexError, ValueError) as error:
             # An index computed from the made-up values may be out of range with no one at fault.
             if _is_fixed_mismatch(error, self.arguments):
-                sizes = ", ".join(
-                    f"{k} has {v}" for k, v in self.arguments.items() if v is not None
-                )
                 raise ModelError(
-                    f"{self.label} fails with '{error}'. Check its indices: {sizes} entries"
+                    f"{self.label} fails with '{error}'. {self.index_advice}"
                 ) from None
         except Exception:
             return  # the made-up values may be outside its domain
@@ -96,8 +119,8 @@ class Model:
 
     sizes: Sizes
     dynamics: Role
-    barriers: tuple[Role, ...]
-    backups: tuple[Role | None, ...]
+    barriers: tuple[Role, ...]  # each is as many barriers as it has results
+    backups: tuple[Role | None, ...]  # for each of those
     class_k: Role | None
     escapes: tuple[Role | None, ...] = ()  # for each place, a law if the user wrote one
     settled: tuple[Role | None, ...] = ()  # and its test, if it has one

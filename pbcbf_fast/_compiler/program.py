@@ -39,6 +39,7 @@ class Program:
         self.spans = spans(model.sizes, settings["delay"])
         self.work = np.zeros(self.spans["queue"].stop)
         self.addresses = load_model(model)
+        self.homes = np.zeros((1, model.sizes.states))  # the states that probes are spread about
         self.update(settings)
 
     def fields(self) -> dict[str, Array]:

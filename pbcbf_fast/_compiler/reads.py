@@ -16,7 +16,10 @@ from numpy.typing import NDArray
 
 from pbcbf_fast._compiler import link
 from pbcbf_fast._compiler.cache import cached
+from pbcbf_fast._compiler.compiled import compiled, lock
+from pbcbf_fast._compiler.glue import unless_raised
 from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._compiler.processor import Processor, this_processor
 
 _NAME = r'%(?:[\w.$-]+|"[^"]*")'
 _WAVE = re.compile(r"call .*@(?:llvm\.)?(?:sin|cos|tan|sincos)(?:\.f64)?\(")
@@ -34,7 +37,11 @@ class Reads(NamedTuple):
 
 def reads(role: Role) -> Reads:
     """Analyse a function of (x, u, p) or of (x, p)."""
-    with link.lock:
+    if (code := compiled(role)).traced:
+        columns = range(len(code.frequencies))
+        marks = [[bits >> column & 1 for column in columns] for bits in code.depends]
+        return Reads(np.array(marks, dtype=bool), code.frequencies)
+    with lock:
         depends, frequencies = json.loads(cached(f"reads {role.digest}", lambda: _analyse(role)))
     return Reads(np.array(depends, dtype=bool), frequencies)
 
@@ -56,8 +63,7 @@ def _one_result(role: Role, index: int) -> str:
             %unused = alloca [2 x ptr]
             {" ".join(buffers + stores)}
             %code = call i32 @adapter(ptr %unused, ptr %unused, {pointers})
-            %fine = icmp sle i32 %code, 0
-            br i1 %fine, label %done, label %raised
+            {unless_raised("%code")}
         raised:
             unreachable
         done:
@@ -72,7 +78,7 @@ def _bodies(role: Role) -> list[list[str]]:
     names = [f"result{index}" for index in range(role.results)]
     text = f"declare i32 @adapter({', '.join(['ptr'] * (len(role.arguments) + 3))})"
     text += "".join(_one_result(role, index) for index in range(role.results))
-    processor = link.Processor(link.this_processor().triple, vectors=False)
+    processor = Processor(this_processor().triple, vectors=False)
     parts = [binding.parse_assembly(text), link.adapter_module(role, "adapter")]
     # What is left of the checks that could raise would tie every result to every argument.
     text = re.sub(

@@ -6,7 +6,6 @@ from typing import Any
 from numba import njit
 from numba.core import analysis, compiler, compiler_machinery, errors, ir, ir_utils, untyped_passes
 
-PRINTS = "prints"
 MOST_ITERATIONS = 100_000  # of all the loops in one call of a function
 
 
@@ -25,7 +24,7 @@ def _refuse_printing(function: Any) -> None:
     for block in function.blocks.values():
         for statement in block.find_insts(ir.Assign):
             if isinstance(statement.value, ir.Global) and statement.value.value is print:
-                raise errors.UnsupportedError(PRINTS, loc=statement.loc)
+                raise errors.UnsupportedError("it prints", loc=statement.loc)
 
 
 def _tables_to_tuples(function: Any) -> None:

@@ -3,6 +3,8 @@
 import dis
 from typing import Any
 
+from pbcbf_fast._compiler.compiled import compiled
+from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._compiler.snapshot import Function, Namespace, codes_in, snapshot
 from pbcbf_fast.kernels import trigonometry
 
@@ -31,6 +33,12 @@ def _is_rough_step(instruction: dis.Instruction, function: Function) -> bool:
     return operation in ("COMPARE_OP", "CONTAINS_OP") or "_IF_" in operation
 
 
+def rough_results(role: Role) -> list[bool]:
+    """For each of a barrier function's results."""
+    code = compiled(role)
+    return code.rough if code.traced else [is_rough(role.function)]
+
+
 def is_rough(value: Any) -> bool:
     """Judge a snapshot, with all that it calls."""
     if isinstance(value, Function):
@@ -42,6 +50,8 @@ def is_rough(value: Any) -> bool:
         )
     if isinstance(value, Namespace):
         return is_rough(tuple(value.attributes.values()))
+    if isinstance(value, dict):
+        return is_rough(tuple(value.values()))
     if isinstance(value, tuple):
         return any(map(is_rough, value))
     is_record = isinstance(value, type) and issubclass(value, tuple)

@@ -19,12 +19,13 @@ from typing import Any
 
 import numpy as np
 
+from pbcbf_fast._compiler import casadi
 from pbcbf_fast._compiler.callables import is_library, plain_function, with_explicit_arguments
 from pbcbf_fast.errors import ModelError
 
 _SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _NUMBERS = (int, float, np.integer, np.floating)
-_TABLES = (*_NUMBERS, np.ndarray)
+JOINERS = type(np.r_), type(np.c_)
 _DEEPEST_ATTRIBUTE = 4
 
 
@@ -70,32 +71,43 @@ def snapshot(function: Callable[..., Any]) -> Function:
     return _Freezer().function(plain)
 
 
-def rebuild(value: Any, convert: Callable[[Any], Any], done: dict[int, Any] | None = None) -> Any:
-    """Turn a snapshot back into Python, passing every function in it through ``convert``."""
-    done = {} if done is None else done
+def rebuild(
+    root: Function,
+    convert: Callable[[Any], Any] = lambda value: value,
+    built_ins: dict[str, Any] | None = None,
+) -> Any:
+    """Turn a snapshot back into Python, passing all that it refers to through ``convert``."""
+    done: dict[int, Any] = {}
+    scope = {"__name__": "model", "__builtins__": vars(builtins) | (built_ins or {})}
+    scope |= built_ins or {}  # Numba looks no farther than the globals
 
-    def part(item: Any) -> Any:
-        return rebuild(item, convert, done)
-
-    if isinstance(value, Function):
+    def part(value: Any) -> Any:
         if id(value) not in done:
-            names = {name: part(item) for name, item in value.names.items()}
+            done[id(value)] = convert(opened(value))
+        return done[id(value)]
+
+    def parts(values: dict[Any, Any]) -> dict[Any, Any]:
+        return {name: part(item) for name, item in values.items()}
+
+    def opened(value: Any) -> Any:
+        if isinstance(value, Function):
             function = types.FunctionType(
                 value.code,
-                {"__name__": "model", "__builtins__": builtins, **names},
+                scope | parts(value.names),
                 argdefs=tuple(map(part, value.defaults)) or None,
                 closure=tuple(types.CellType(part(item)) for item in value.closure),
             )
-            function.__kwdefaults__ = {k: part(item) for k, item in value.keyword_defaults.items()}
-            done[id(value)] = convert(function)
-        return done[id(value)]
-    if isinstance(value, Namespace):
-        module = types.ModuleType(value.name)
-        vars(module).update({name: part(item) for name, item in value.attributes.items()})
-        return module
-    if isinstance(value, tuple):
-        return _same_kind_of_tuple(value, [part(item) for item in value])
-    return convert(value) if callable(value) else value
+            function.__kwdefaults__ = parts(value.keyword_defaults)
+            return function
+        if isinstance(value, Namespace):
+            module = types.ModuleType(value.name)
+            vars(module).update(parts(value.attributes))
+            return module
+        if isinstance(value, tuple):
+            return _same_kind_of_tuple(value, [part(item) for item in value])
+        return parts(value) if isinstance(value, dict) else value
+
+    return part(root)
 
 
 def _same_kind_of_tuple(original: Any, items: list[Any]) -> Any:
@@ -137,6 +149,8 @@ def _describe(value: Any) -> Any:
     if isinstance(value, types.CodeType):
         shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_freevars
         return shape, value.co_code, value.co_names, value.co_varnames, _describe(value.co_consts)
+    if isinstance(value, JOINERS):
+        return type(value).__name__
     if callable(value):
         return getattr(value, "__module__", ""), getattr(value, "__name__", repr(value))
     return value
@@ -193,10 +207,16 @@ class _Freezer:
             return value
         if isinstance(value, enum.Enum | enum.EnumType) or _is_named_tuple_class(value):
             return value  # Numba knows these
+        if isinstance(value, JOINERS) or (isinstance(value, type) and issubclass(value, Exception)):
+            return value
         if isinstance(value, _NUMBERS):
             return int(value) if isinstance(value, int) else float(value)
         if isinstance(value, np.ndarray):
             return np.array(value, order="C")
+        if isinstance(value, range | slice) or value is Ellipsis:
+            return value
+        if casadi.is_function(value):
+            return self.function(casadi.as_python(value))
         if isinstance(value, list | tuple | dict) and depth < _DEEPEST_ATTRIBUTE:
             return self._container(value, wanted, depth + 1)
         if callable(value):
@@ -212,11 +232,9 @@ class _Freezer:
         return self._namespace(value, wanted, depth + 1)
 
     def _container(self, value: Any, wanted: list[str], depth: int) -> Any:
-        if isinstance(value, dict):  # a record can be indexed by a constant name, as a dict is
-            named = {k: self._value(v, [], depth) for k, v in value.items() if type(k) is str}
-            kept = {k: np.asarray(v) for k, v in named.items() if isinstance(v, _TABLES)}
-            fields = [(key, item.dtype, item.shape) for key, item in kept.items()]
-            return np.array([tuple(kept.values())], dtype=fields)[0]
+        if isinstance(value, dict):
+            keys = [key for key in value if type(key) in _SCALARS or isinstance(key, enum.Enum)]
+            return {key: self._value(value[key], wanted, depth) for key in keys}
         items = [self._value(item, wanted, depth) for item in value]
         numeric = all(isinstance(item, _NUMBERS) for item in items)
         rows = all(isinstance(item, np.ndarray) for item in items)

@@ -30,7 +30,7 @@ class Cast(NamedTuple):
 def _written_backups(program: Program, barrier_names: Sequence[str]) -> list[Candidate]:
     """Each different one, under the number of the first barrier that has it."""
     digests = [role and role.digest for role in program.model.backups]
-    firsts = [k for k, digest in enumerate(digests) if digest and digests.index(digest) == k]
+    firsts = [digests.index(digest) for digest in dict.fromkeys(digests) if digest]
     if len(digests) > 1 and len(set(digests)) == len(firsts) == 1:
         return [Candidate("backup", "written by you, and shared by every barrier", law=0)]
     return [Candidate(f"{barrier_names[k]} backup", "written by you", law=k) for k in firsts]

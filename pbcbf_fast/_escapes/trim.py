@@ -22,9 +22,9 @@ class Trim(NamedTuple):
 
 
 def guesses(program: Program) -> Iterator[Trim]:
-    """Places to start looking from: the origin, and a probe of each scale."""
-    n = program.sizes.states
-    for x in (np.zeros(n), *np.abs(probe_states(n)[:32:8]), probe_states(n)[2]):
+    """Places to start looking from: the origin or the maps, and a probe of each scale."""
+    probes, home = probe_states(program.sizes.states), program.homes[0]
+    for x in (*program.homes.copy(), *(home + np.abs(probes[:32:8])), home + probes[2]):
         yield Trim(x, program["neutral"].copy())
 
 

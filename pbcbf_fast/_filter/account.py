@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast.kernels import codes
 
+MOST_LISTED = 12
+
 _ASSUMED = (
     "The model, the measured state and the delay are right, and each output is held for one tick."
 )
@@ -39,10 +41,17 @@ class Account:
     derived: bool = False  # the escapes were left to the filter
 
 
+def listed(names: list[str]) -> str:
+    """Names in a sentence, with the middle left out if they are many."""
+    if len(names) > MOST_LISTED:
+        names = [*names[: MOST_LISTED - 1], f"... ({len(names):,} in all)", names[-1]]
+    return ", ".join(names)
+
+
 def describe(program: Program, account: Account, barriers: list[str]) -> str:
     """See `SafetyFilter.describe`."""
     method, dt = codes.METHODS[int(program["method"][0])], program["dt"][0]
-    lines = [f"Method {method}, with a tick of {dt:g} s. Barriers: {', '.join(barriers)}."]
+    lines = [f"Method {method}, with a tick of {dt:g} s. Barriers: {listed(barriers)}."]
     if method != "guarded":
         return (
             f"{lines[0]}\nThis method is for comparison. It has no escape, and guarantees nothing."
@@ -63,7 +72,7 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
     lines += [flight, ending, "Assumed:", f"  {_ASSUMED}"]
     if rough := [name for name, flag in zip(barriers, program["rough"], strict=True) if flag]:
         lines.append(
-            f"  No obstacle in {', '.join(rough)} is passed in under "
+            f"  No obstacle in {listed(rough)} is passed in under "
             f"{program['resolution'][0]:.3g} s, unless h falls toward it. See `resolution`."
         )
     if any(program.model.settled):

@@ -6,14 +6,15 @@ from typing import Any
 
 from pbcbf_fast._analysis import papers_case, probing
 from pbcbf_fast._analysis.agreement import check_agreement
+from pbcbf_fast._analysis.homes import find_homes
 from pbcbf_fast._analysis.times import DEFAULT_STEPS, Preset, Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._compiler.roughness import is_rough
+from pbcbf_fast._compiler.roughness import rough_results
 from pbcbf_fast._filter import options
 from pbcbf_fast._filter.account import Account
-from pbcbf_fast._filter.freeze import law_of, with_escapes
+from pbcbf_fast._filter.freeze import for_each_entry, law_of, with_escapes
 from pbcbf_fast._system import Barrier, System
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
@@ -33,7 +34,12 @@ class Recipe:
 
     @property
     def barrier_names(self) -> list[str]:
-        return options.barrier_names(self.barriers)
+        return options.barrier_names(self.barriers, self.model.barriers)
+
+    @property
+    def laws(self) -> list[int]:
+        """Where each entry's backup comes from."""
+        return for_each_entry(self.model.barriers, list(map(law_of, self.barriers)))
 
 
 def build(recipe: Recipe) -> tuple[Program, Account]:
@@ -49,7 +55,7 @@ def build(recipe: Recipe) -> tuple[Program, Account]:
         other = _with_escapes(recipe)
         if other[1].settles:
             return other
-    if written and len(recipe.barriers) == 2:  # they were written to hand over to each other
+    if written and recipe.model.sizes.barriers == 2:  # they were written to hand over to each other
         return program, account
     return _if_in_doubt(recipe, program, bool(written), feedback) or (program, account)
 
@@ -59,7 +65,7 @@ def _if_in_doubt(
 ) -> tuple[Program, Account] | None:
     """Escapes after all, where probing shows that h may dip again, and escapes can do better."""
     states = papers_case.probes(program)
-    bulges, lone = papers_case.bulges(program, states), len(recipe.barriers) == 1
+    bulges, lone = papers_case.bulges(program, states), program.sizes.barriers == 1
     # A limit on one state has only two sides, and a constant push off a flat wall is the very case
     # that the stop rule was made for.
     if (lone and program["read"].sum() == 1) or (written and not feedback and not bulges.any()):
@@ -81,16 +87,18 @@ def _if_in_doubt(
 
 def _is_papers_case(recipe: Recipe) -> bool:
     """One barrier or one opposing pair, with nothing in h that could hide a second dip."""
-    heights, system = recipe.model.barriers, recipe.system
-    if recipe.options["escapes"] or len(heights) > 2 or any(is_rough(h.function) for h in heights):
+    heights, system, count = recipe.model.barriers, recipe.system, recipe.model.sizes.barriers
+    if recipe.options["escapes"] or count > 2 or any(any(rough_results(h)) for h in heights):
         return False
-    return len(heights) == 1 or papers_case.oppose(heights, system.n_states, system.params)
+    return count == 1 or papers_case.oppose(heights, system.n_states, system._flat_params)
 
 
 def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:
     system, given = recipe.system, recipe.options
-    program = Program(model, options.settings(system, recipe.barriers, given))
-    program["law"][: len(recipe.barriers)] = list(map(law_of, recipe.barriers))
+    program = Program(model, options.settings(system, given))
+    program["margin"] = options.margins(recipe.barriers, model.barriers)
+    program["law"][: model.sizes.barriers] = recipe.laws
+    program.homes = find_homes(program)
     program["opposing"] = -1.0
     if recipe.fresh:
         escapes = given["escapes"] if model.escapes else None
@@ -120,7 +128,7 @@ def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
     program, _, _ = _prepare(recipe, recipe.model)
     if recipe.options["method"] != "basic":
         _require_backups(recipe, program)
-    if recipe.options["method"] == "guarded" and len(recipe.barriers) == 2:
+    if recipe.options["method"] == "guarded" and program.sizes.barriers == 2:
         program["opposing"] = [1, 0]
         plain = not program.sizes.feedback and recipe.options["min_horizon"] == 0.0
         program["take_turns"] = plain and program["direct"].all()
@@ -130,9 +138,7 @@ def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
         codes.HDDOT_LAW: "derived: the input that maximises hddot",
     }
     names = tuple(f"{name} backup" for name in recipe.barrier_names)
-    lines = (
-        f"{name}: {sources[law_of(b)]}" for name, b in zip(names, recipe.barriers, strict=True)
-    )
+    lines = (f"{name}: {sources[law]}" for name, law in zip(names, recipe.laws, strict=True))
     return program, Account(names, tuple(lines))
 
 
@@ -141,7 +147,7 @@ def _with_escapes(recipe: Recipe) -> tuple[Program, Account]:
 
     given = recipe.options
     escapes = given["escapes"] or ()
-    model = with_escapes(recipe.model, escapes, len(escapes) or DERIVED_PLACES)
+    model = with_escapes(recipe.system, recipe.model, escapes, len(escapes) or DERIVED_PLACES)
     program, wiring, times = _prepare(recipe, model)
     if given["horizon"] is None:  # a slow tick can afford the usual number of steps
         times = times._replace(horizon=max(times.horizon, DEFAULT_STEPS * times.step))

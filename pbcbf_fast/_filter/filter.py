@@ -17,7 +17,7 @@ from pbcbf_fast._filter import account, options, stored
 from pbcbf_fast._filter.build import Recipe, build
 from pbcbf_fast._filter.freeze import freeze
 from pbcbf_fast._native.tick import Tick
-from pbcbf_fast._support import Array, checked
+from pbcbf_fast._support import Array, capacity, checked
 from pbcbf_fast._system import Barrier, Escape, System
 from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.kernels.layout import COUNTERS
@@ -118,7 +118,7 @@ class SafetyFilter(Tick):
             "delay": delay,
             "on_bad_state": on_bad_state,
         }
-        settings = options.settings(system, barriers, given)
+        settings = options.settings(system, given)
         given |= {"dt": settings["dt"], "on_bad_state": settings.get("fixed", on_bad_state)}
         self._build(Recipe(system, barriers, given, freeze(system, barriers, gamma)))
         if self._account.derived and not self._account.settles:
@@ -140,7 +140,10 @@ class SafetyFilter(Tick):
         if self._options["solver"] == "proxqp" and not sizes.ball:
             from pbcbf_fast._native.proxqp import ProxQP
 
-            solver = ProxQP(program["hessian"].reshape(sizes.inputs, -1), sizes.barriers)
+            solver = ProxQP(
+                program["hessian"].reshape(sizes.inputs, -1),
+                min(sizes.barriers, capacity.PROXQP_ROWS),
+            )
         self._attach(program, solver)
 
     @property
@@ -159,13 +162,20 @@ class SafetyFilter(Tick):
         return float(self._options["dt"])
 
     @property
-    def params(self) -> Array:
-        """The model's ``p``. The next tick sees whatever is written into it."""
-        return self._program["params"]
+    def params(self) -> Any:
+        """The model's ``p``, flat or by name. The next tick sees whatever is written into it."""
+        return self._system._layout.views(self._program["params"])
 
     @params.setter
-    def params(self, values: ArrayLike) -> None:
-        self._program["params"] = checked.vector("params", values, self._program.sizes.params)
+    def params(self, values: Mapping[str, ArrayLike] | ArrayLike) -> None:
+        if self._system._layout and isinstance(values, Mapping):
+            self.params.update(values)
+        else:
+            self._program["params"] = checked.vector("params", values, self._program.sizes.params)
+
+    @property
+    def _barrier_names(self) -> list[str]:
+        return options.barrier_names(self._barriers, self._program.model.barriers)
 
     @property
     def h(self) -> Array:
@@ -201,7 +211,7 @@ class SafetyFilter(Tick):
 
     def describe(self) -> str:
         """In words: the escapes and where they came from, how they end, and what is assumed."""
-        return account.describe(self._program, self._account, options.barrier_names(self._barriers))
+        return account.describe(self._program, self._account, self._barrier_names)
 
     def reset(self, u: ArrayLike | None = None) -> None:
         """Forget history. ``u``, by default the neutral input, is taken to be under way."""
@@ -217,12 +227,12 @@ class SafetyFilter(Tick):
         if "system" in changes:
             return SafetyFilter(**(arguments | changes))
         system = self._system
-        if np.isfinite(self.params).all():  # escapes are derived for these
+        if np.isfinite(self._program["params"]).all():  # escapes are derived for these
             arguments["system"] = System(
                 system.dynamics, system.n_states, system.inputs, self.params
             )
         other = SafetyFilter(**(arguments | changes))
-        other._system, other.params = system, self.params
+        other._system, other.params = system, self._program["params"]
         return other
 
     def worst_case(self) -> "SafetyFilter":
@@ -272,8 +282,8 @@ class SafetyFilter(Tick):
         return _restore, (cloudpickle.dumps(parts), PICKLE_FORMAT)
 
     def __repr__(self) -> str:
-        names = options.barrier_names(self._barriers)
-        return f"<SafetyFilter {self._options['method']}, dt={self.dt:g}, barriers {names}>"
+        names = account.listed(list(map(repr, self._barrier_names)))
+        return f"<SafetyFilter {self._options['method']}, dt={self.dt:g}, barriers [{names}]>"
 
 
 def _restore(content: bytes, pickle_format: int = 1) -> SafetyFilter:

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import config, njit, types
 from numba.extending import intrinsic
 
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._native.tick import Tick
 from pbcbf_fast._support import Array
-from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.errors import InvalidValueError, SetupError
 
 JitStep = Callable[[Array, Array, Array], int]
 
@@ -25,6 +25,8 @@ _steps: dict[int, tuple[Tick, Program, JitStep]] = {}
 def jit_step(flt: Tick, program: Program) -> JitStep:
     """See `SafetyFilter.jit_step`."""
     flt._require_idle()
+    if config.DISABLE_JIT:
+        raise SetupError("jit_step needs Numba's compiler, which NUMBA_DISABLE_JIT has turned off")
     work = program.work.ctypes.data
     if work not in _steps:
         _steps.setdefault(work, (flt, program, _compile(flt, program)))

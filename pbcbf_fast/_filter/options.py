@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast._analysis.times import DEFAULT_HORIZON, DEFAULT_STEPS, Times
+from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._support import Array, capacity, checked
 from pbcbf_fast._system import Ball, Barrier, Box, Escape, System
 from pbcbf_fast.errors import InvalidValueError, ModelError
@@ -24,13 +25,28 @@ def check_barriers(barriers: Any) -> tuple[Barrier, ...]:
         if not isinstance(barrier, Barrier):
             raise InvalidValueError(f"barriers must be a list of Barrier, but holds {barrier!r}")
     checked.whole("the number of barriers", len(listed), 1, capacity.BARRIERS)
+    if len(listed) > capacity.BARRIER_FUNCTIONS:
+        raise InvalidValueError(
+            f"{len(listed)} barriers are too many to compile one by one; the limit is "
+            f"{capacity.BARRIER_FUNCTIONS}. Let one h return them as an array"
+        )
     return listed
 
 
-def barrier_names(barriers: Sequence[Barrier]) -> list[str]:
-    """Each one's own name, or its function's, or its place in the list."""
-    names = [barrier.name or getattr(barrier.h, "__name__", "<lambda>") for barrier in barriers]
-    return [f"h{index}" if name == "<lambda>" else name for index, name in enumerate(names)]
+def barrier_names(barriers: Sequence[Barrier], heights: Sequence[Role]) -> list[str]:
+    """Each one's own name, or its function's, or its place in the list; then its entry."""
+    found = []
+    for index, (barrier, role) in enumerate(zip(barriers, heights, strict=True)):
+        name = barrier.name or getattr(barrier.h, "__name__", "<lambda>")
+        name = f"h{index}" if name in ("<lambda>", "_lambdifygenerated") else name
+        found += [name] if role.results == 1 else [f"{name}[{k}]" for k in range(role.results)]
+    return found
+
+
+def margins(barriers: Sequence[Barrier], heights: Sequence[Role]) -> Array:
+    """One for each entry."""
+    pairs = zip(barriers, heights, strict=True)
+    return np.concatenate([np.broadcast_to(b.margin, h.results) for b, h in pairs], dtype=float)
 
 
 def check_escapes(escapes: Any, system: System) -> tuple[Escape, ...] | None:
@@ -133,9 +149,7 @@ def _bad_state_policy(limits: Box | Ball, policy: Any) -> dict[str, Any]:
     return {"on_bad_state": codes.SEND_FIXED, "fixed": fixed}
 
 
-def settings(
-    system: System, barriers: Sequence[Barrier], given: Mapping[str, Any]
-) -> dict[str, Any]:
+def settings(system: System, given: Mapping[str, Any]) -> dict[str, Any]:
     """Check the options, and state them with the plant's limits and parameters."""
     limits, gamma = system.inputs, given["gamma"]
     checked.choice("solver", given["solver"], ["proxqp", "direct"])
@@ -154,8 +168,7 @@ def settings(
         "upper": limits.upper,
         "neutral": limits.neutral,
         "radius": limits.radius if isinstance(limits, Ball) else 0.0,
-        "params": system.params,
-        "margin": [barrier.margin for barrier in barriers],
+        "params": system._flat_params,
     }
 
 

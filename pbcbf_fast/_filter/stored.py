@@ -11,6 +11,7 @@ from pbcbf_fast.kernels.layout import COUNTERS, Sizes
 def model_of_format_1(model: Model) -> Model:
     """Its sizes lack those of the escapes."""
     sizes = vars(model.sizes) | {"escapes": 0, "laws": model.sizes.barriers, "joint": False}
+    sizes["scanned"] = model.sizes.params
     return Model(Sizes(**sizes), model.dynamics, model.barriers, model.backups, model.class_k)
 
 

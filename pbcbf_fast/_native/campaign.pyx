@@ -57,13 +57,14 @@ cdef class Runner(ClosedLoop):
 
     def __init__(self, flt, uintptr_t controller, uintptr_t valid, plan):
         flt.reset()
-        super().__init__(flt, controller, plan.region[0], plan.memory, plan.undeclared_delay)
-        self.commands = Commands(flt, *plan.command_range, plan.ticks * flt.dt)
+        super().__init__(flt, controller, plan.region[0], plan.memory, plan.undeclared_delay,
+                         plan.changing)
+        self.commands = Commands(flt, *plan.command_range, plan.ticks * flt.dt, self.changing)
         self.valid = <Validity> valid
         self.seed, self.length, self.tolerance = plan.seed, plan.ticks, plan.tolerance
         self.low, self.high = np.array(plan.region)
         self.neutral, self.margin = flt._program["output"].copy(), flt._program["margin"]
-        self.first_params, self.first_memory = np.append(flt.params, 0.0), self.memory.copy()
+        self.first_params, self.first_memory = flt._program["params"].copy(), self.memory.copy()
         self.parameter_error, self.factors = plan.parameter_error, np.ones(self.tick.n_params)
         self.uncertain = np.array(plan.uncertain, dtype=np.int64)
         self.gust_size, self.noise_size = np.array([plan.gust, plan.noise])
@@ -75,7 +76,8 @@ cdef class Runner(ClosedLoop):
     cdef void rewind(self) noexcept nogil:
         """Undo everything that a run changes, but for the state."""
         cdef Py_ssize_t row
-        memcpy(self.tick.parameters, &self.first_params[0], self.tick.n_params * sizeof(double))
+        for row in range(self.changing.shape[0]):
+            self.tick.parameters[self.changing[row]] = self.first_params[self.changing[row]]
         memcpy(&self.memory[0], &self.first_memory[0], self.memory.shape[0] * sizeof(double))
         reset_tick(self.tick, &self.neutral[0])
         for row in range(self.delay + 1):
@@ -133,8 +135,9 @@ cdef class Runner(ClosedLoop):
             self.factors[self.uncertain[entry]] = 1.0 + self.parameter_error * share
 
     cdef void set_plant_params(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.tick.n_params):
+        cdef Py_ssize_t i, k
+        for k in range(self.changing.shape[0]):
+            i = self.changing[k]
             self.plant[self.plant_params + i] = self.tick.parameters[i] * self.factors[i]
 
     cdef void blow(self) noexcept nogil:

@@ -16,7 +16,7 @@ cdef class ClosedLoop:
     cdef int64_t plant_steps, delay, plant_params
     cdef double[::1] plant, x, memory, nominal, u, lowest, slowest
     cdef double[:, ::1] under_way
-    cdef int64_t[::1] status_counts
+    cdef int64_t[::1] status_counts, changing
     cdef volatile int stopping
 
     cdef readonly int64_t ticks, deadline_misses, skipped, slowest_tick

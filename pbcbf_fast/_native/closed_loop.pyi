@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,15 @@ class ClosedLoop:
     lowest_h: Array
     statuses: NDArray[np.int64]
     slowest_inputs: Array
-    def __init__(self, flt: SafetyFilter, controller: int, start: Array, memory: Array) -> None: ...
+    def __init__(
+        self,
+        flt: SafetyFilter,
+        controller: int,
+        start: Array,
+        memory: Array,
+        undeclared_delay: int,
+        changing: Sequence[int],
+    ) -> None: ...
     def stop(self) -> None: ...
     def simulate(self, log: Array, filtered: bool) -> None: ...
     def pace(self, ticks: int, skip_late: bool, spin: int) -> None: ...

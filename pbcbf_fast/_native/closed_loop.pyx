@@ -5,7 +5,7 @@
 from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memcpy
 
-from pbcbf_fast._native.tick cimport Tick, run_tick
+from pbcbf_fast._native.tick cimport Tick, follow_params, run_tick
 from pbcbf_fast._native.timing cimport SECOND, Histogram, now, record, sleep_until
 
 import numpy as np
@@ -19,7 +19,7 @@ cdef int PLANT_REFINEMENT = 4  # the plant takes finer steps than the filter tha
 cdef class ClosedLoop:
     """One run. Its results are read from the attributes once `simulate` or `pace` returns."""
 
-    def __init__(self, flt, uintptr_t controller, start, memory, undeclared_delay=0):
+    def __init__(self, flt, uintptr_t controller, start, memory, undeclared_delay, changing):
         program = flt._program
         self.tick = flt
         self.controller = <Controller> controller
@@ -27,6 +27,7 @@ cdef class ClosedLoop:
         self.dt = flt.dt
         self.plant = program.work.copy()  # so that the plant's steps are not counted as the filter's
         self.plant_params = program.spans["params"].start
+        self.changing = np.array(changing, dtype=np.int64)
         self.plant_steps = PLANT_REFINEMENT * int(program["hold_steps"][0])
         self.delay = int(program["delay"][0]) + undeclared_delay
         self.x = np.array(start)
@@ -70,8 +71,7 @@ cdef class ClosedLoop:
         row[k], row[k + 1], row[k + 2] = status, self.tick.last_escape[0], self.tick.last_settled[0]
 
     cdef void set_plant_params(self) noexcept nogil:
-        memcpy(&self.plant[self.plant_params], self.tick.parameters,
-               self.tick.n_params * sizeof(double))
+        follow_params(self.tick, self.changing, &self.plant[self.plant_params])
 
     cdef void fly(self) noexcept nogil:
         """Advance the plant by a tick, under the input that reaches it now."""

@@ -11,6 +11,7 @@ cdef class Commands:
     cdef Tick tick
     cdef BackupFunction backup_function
     cdef double[::1] scratch, backup, low, high, neutral, level, due
+    cdef int64_t[::1] changing
     cdef int64_t scratch_params
     cdef double dt, seconds, dwell, radius
     cdef Stream stream

@@ -4,9 +4,9 @@
 
 from libc.math cimport INFINITY, fabs, isfinite, pow
 from libc.stdint cimport uintptr_t
-from libc.string cimport memcpy
 
 from pbcbf_fast._native.chance cimport coin, uniform
+from pbcbf_fast._native.tick cimport follow_params
 
 import numpy as np
 
@@ -19,9 +19,9 @@ cdef enum:
 cdef class Commands:
     """Commands from ``low`` to ``high``, for runs of ``seconds``."""
 
-    def __init__(self, flt, low, high, double seconds):
+    def __init__(self, flt, low, high, double seconds, changing):
         program = flt._program
-        self.tick = flt
+        self.tick, self.changing = flt, changing
         self.backup_function = <BackupFunction> <uintptr_t> program.addresses["barrier_backup"]
         self.scratch, self.scratch_params = program.work.copy(), program.spans["params"].start
         self.backup = np.zeros(self.tick.n_inputs)
@@ -46,8 +46,7 @@ cdef class Commands:
         """Push against the target's backup, or with it. Inputs that it leaves alone are kept."""
         cdef double backup, push, sign = -1.0 if self.kind == AIMED or self.attacking else 1.0
         cdef Py_ssize_t j
-        memcpy(&self.scratch[self.scratch_params], self.tick.parameters,
-               self.tick.n_params * sizeof(double))
+        follow_params(self.tick, self.changing, &self.scratch[self.scratch_params])
         self.backup_function(&self.scratch[0], self.target, x, &self.backup[0])
         for j in range(self.tick.n_inputs):
             backup = self.backup[j]

@@ -69,7 +69,7 @@ cdef class Server:
         self.request_bytes, self.reply_bytes = 8 * values, 8 * self.reply.shape[0]
         self.neutral = np.array(flt.system.inputs.neutral)
         # Never empty, so that they have an address.
-        self.first_params, self.good_params = np.tile(np.append(flt.params, 0.0), (2, 1))
+        self.first_params, self.good_params = np.tile(np.append(flt._program["params"], 0.0), (2, 1))
         self.status_counts = self.statuses = np.zeros(status_codes, dtype=np.int64)
         self.step_times = Histogram()
 

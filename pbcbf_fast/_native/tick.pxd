@@ -1,3 +1,4 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
 from libc.stdint cimport int64_t
 
 ctypedef int64_t (*StepFunction)(
@@ -36,6 +37,13 @@ cdef class Tick:
 cdef inline int run_tick(
         Tick tick, const double* x, const double* nominal, double* out) noexcept nogil:
     return <int> tick.step_function(tick.work, x, nominal, out, tick.solver, tick.context)
+
+
+cdef inline void follow_params(Tick tick, const int64_t[::1] changing, double* copy) noexcept nogil:
+    """Bring a copy of the parameters up to date. The rest may be a large map, and stay as it is."""
+    cdef Py_ssize_t k
+    for k in range(changing.shape[0]):
+        copy[changing[k]] = tick.parameters[changing[k]]
 
 
 cdef inline void reset_tick(Tick tick, const double* under_way) noexcept nogil:

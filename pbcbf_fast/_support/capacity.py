@@ -1,10 +1,13 @@
 """The largest problems that are accepted. All are well above real use."""
 
 STATES = 128
-INPUTS = 32
-BARRIERS = 256
+INPUTS = 64
+BARRIERS = 4096
+BARRIER_FUNCTIONS = 256
+PROXQP_ROWS = 256  # where more can bind, the direct solver answers
 ESCAPES = 16
-PARAMETERS = 1_000_000
+PARAMETERS = 100_000_000
+SCANNED_PARAMETERS = 1024  # in each tick; any more are checked as they are read
 HDDOT_INPUTS = 6  # that law looks at 3^m faces of the box
 HORIZON_STEPS = 100_000
 STEPS_PER_TICK = 10_000

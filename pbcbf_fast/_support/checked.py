@@ -35,9 +35,18 @@ def vector(name: str, value: Any, length: int | None = None, *, finite: bool = F
     if not flat or length not in (None, result.size):
         wanted = "be a vector" if length is None else f"have {length} entries"
         raise InvalidValueError(f"{name} must {wanted}, but has shape {result.shape}")
-    if finite and not np.isfinite(result).all():
-        raise InvalidValueError(f"{name} must be finite, not {result.tolist()}")
+    if finite:
+        all_finite(name, result)
     return result.reshape(-1)
+
+
+def all_finite(name: str, values: Array) -> None:
+    """Refuse NaN and infinity."""
+    for place in np.argwhere(~np.isfinite(values))[:1]:
+        where = (
+            f"{values[tuple(place)]} at {place.tolist()}" if values.size > 16 else values.tolist()
+        )
+        raise InvalidValueError(f"{name} must be finite, not {where}")
 
 
 def number(name: str, value: Any, least: float, most: float = math.inf) -> float:

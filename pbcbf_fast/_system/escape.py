@@ -21,8 +21,8 @@ class Escape:
         name: Reported as `SafetyFilter.escape`. By default, the function's.
     """
 
-    law: Callable[[Array, Array], Any] | Literal["brake", "hover"]
-    settled: Callable[[Array, Array], Any] | None = None
+    law: Callable[[Array, Any], Any] | Literal["brake", "hover"]
+    settled: Callable[[Array, Any], Any] | None = None
     name: str | None = None
     _x: tuple[float, ...] | None = field(default=None, repr=False, kw_only=True)
     _u: tuple[float, ...] | None = field(default=None, repr=False, kw_only=True)

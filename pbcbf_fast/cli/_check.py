@@ -8,7 +8,6 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from pbcbf_fast._filter.options import barrier_names
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.cli._output import Result, cell, table
 from pbcbf_fast.scenarios._load import BUNDLED, load
@@ -50,7 +49,7 @@ def _check_scenario(name: str) -> Result:
     ending = "settled" if found.settled else "assumed" if found.stopped.all() else "none"
     ending = ending if (found.h_p >= 0.0).all() else "lost"
     start = {"escape": found.escape, "ending": ending, "h": found.h, "h_p": found.h_p}
-    names = barrier_names(scenario.filter.barriers)
+    names = scenario.filter._barrier_names
     rows = [
         [n, cell(h, ".4g"), cell(h_p, ".4g")]
         for n, h, h_p in zip(names, found.h, found.h_p, strict=True)

@@ -70,16 +70,17 @@ def execute(arguments: argparse.Namespace) -> Result:
     flt = _arguments.scenario_from(arguments).filter
     with Service(flt, arguments.host, arguments.port, arguments.seconds) as service:
         server, system = service.server, flt.system
+        n_params = flt._program.sizes.params
         host = f"[{service.host}]" if ":" in service.host else service.host
         with _stopping_on_signals(server.stop), _explaining(lambda: server.counts):
             print(
                 f"listening on {host}:{service.port}\n"
                 f"each request is a tick of {flt.dt:g} s; Ctrl-C stops and reports\n"
                 f"request: {server.request_bytes} bytes (x[{system.n_states}], "
-                f"nominal[{system.n_inputs}]), or {server.request_bytes + flt.params.nbytes} "
-                f"with params[{flt.params.size}]\n"
+                f"nominal[{system.n_inputs}]), or {server.request_bytes + 8 * n_params} "
+                f"with params[{n_params}]\n"
                 f"reply: {server.reply_bytes} bytes (u[{system.n_inputs}], "
-                f"h_p[{len(flt.barriers)}])",
+                f"h_p[{flt.h.size}])",
                 file=sys.stderr,
                 flush=True,
             )

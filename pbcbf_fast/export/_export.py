@@ -78,7 +78,9 @@ def export(
     vectors = _vectors.record(flt, program, scenario, ticks, kernels.exact)
     values = _sources.describe(flt, program, scenario, vectors, platform, name)
     with tempfile.TemporaryDirectory(prefix="pbcbf-") as scratch:
-        files, code_bytes = _library.build(kernels.code, values, platform, Path(scratch))
+        files, code_bytes = _library.build(
+            kernels.code, program.work, values, platform, Path(scratch)
+        )
     files |= _sources.for_users(values, platform)
     files["vectors.txt"] = vectors.text.encode()
     _folder.publish(folder, files)
@@ -89,10 +91,10 @@ def export(
 def _as_new(flt: SafetyFilter) -> Program:
     """The filter's code and settings, on a workspace that has never run."""
     flt._require_idle()
-    for index in np.flatnonzero(~np.isfinite(flt.params)):
-        raise InvalidValueError(
-            f"params[{index}] must be finite to export, not {flt.params[index]}"
-        )
+    params = flt._program["params"]
+    for index in np.flatnonzero(~np.isfinite(params)):
+        name = flt.system._layout.name_at(int(index))
+        raise InvalidValueError(f"params[{name!r}] must be finite to export, not {params[index]}")
     program = _vectors.clone(flt._program)
     program.work[program.spans["status"].start :] = 0.0
     program["exhaust"] = 0.0

@@ -4,6 +4,9 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
+from pbcbf_fast._support import Array
 from pbcbf_fast.export._sources import render
 from pbcbf_fast.export._targets import Target
 
@@ -18,11 +21,12 @@ _SELF_CONTAINED = (
 
 
 def build(
-    kernels: bytes, values: Mapping[str, str], target: Target, scratch: Path
+    kernels: bytes, work: Array, values: Mapping[str, str], target: Target, scratch: Path
 ) -> tuple[dict[str, bytes], int]:
     """Return each library by its file name, and the bytes of code and constants in one."""
     name, header = values["name"], render("filter.h", values)
     (scratch / "kernels.o").write_bytes(kernels)
+    (scratch / "settings.bin").write_bytes(np.trim_zeros(work, "b").astype("<f8").tobytes())
     (scratch / f"{name}.h").write_bytes(header)
     for source in ("interface.c", "memory.c"):
         (scratch / source).write_bytes(render(source, values))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from pbcbf_fast import SafetyFilter
+from pbcbf_fast._filter.freeze import for_each_entry
 from pbcbf_fast.kernels import aircraft
 from pbcbf_fast.scenarios import _cruise, _disc
 
@@ -72,11 +73,12 @@ def meanings(flt: SafetyFilter) -> Meanings:
 
 def barrier_units(flt: SafetyFilter) -> list[str]:
     """Each barrier's unit, or an empty string."""
-    return [next((unit for h, unit in _BARRIER_UNITS if h is b.h), "") for b in flt.barriers]
+    units = [next((unit for h, unit in _BARRIER_UNITS if h is b.h), "") for b in flt.barriers]
+    return for_each_entry(flt._program.model.barriers, units)
 
 
 def typical_state(flt: SafetyFilter) -> list[float] | None:
     """A state that the model was made for, if that is known."""
     if meanings(flt) is not _AIRCRAFT:
         return None
-    return [float(flt.params[aircraft.SPEED])] + [0.0] * (flt.system.n_states - 1)
+    return [float(flt._program["params"][aircraft.SPEED])] + [0.0] * (flt.system.n_states - 1)

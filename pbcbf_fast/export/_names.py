@@ -39,6 +39,11 @@ def check_prefix(name: object) -> None:
         raise InvalidValueError(f"name = {name!r} cannot be a prefix in C: {fault}")
 
 
+def identifier(text: str) -> str:
+    """Text as the end of a name in C, in capitals."""
+    return "_".join(re.findall("[A-Za-z0-9]+", text)).upper() or "UNNAMED"
+
+
 def quoted(text: str) -> str:
     """Text as one line of ASCII that cannot end a comment, start one, or form a trigraph."""
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", r"\\", json.dumps(text))

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from llvmlite import binding
 
 from pbcbf_fast._compiler import link
+from pbcbf_fast._compiler.compiled import lock
 from pbcbf_fast._compiler.model import Model
+from pbcbf_fast._compiler.processor import Processor
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.export._conversions import convert_as_x86
 from pbcbf_fast.export._layout import keep_64_bit_layout
@@ -49,16 +51,16 @@ class Compiled(NamedTuple):
 
 def compile_object(model: Model, target: Target) -> Compiled:
     """An object that defines ``kernel_tick`` and ``kernel_forget``."""
-    processor = link.Processor(target.triple, target.cpu, target.features)
+    processor = Processor(target.triple, target.cpu, target.features)
     linked_for = processor
     if target.bare_metal:
         # Spare lanes only fill vector registers, and the workspace does not depend on them.
         sizes = dataclasses.replace(model.sizes, lanes=model.sizes.inputs + 2)
         model = dataclasses.replace(model, sizes=sizes)
         processor = dataclasses.replace(processor, vectors=False, relocation="static")
-        linked_for = link.Processor(TARGETS["aarch64"].triple, vectors=False, relocation="static")
+        linked_for = Processor(TARGETS["aarch64"].triple, vectors=False, relocation="static")
 
-    with link.lock:
+    with lock:
         text = str(link.link_model(model, ["pbcbf_step", "pbcbf_reset"], linked_for))
         if target.bare_metal:
             text = keep_64_bit_layout(text)

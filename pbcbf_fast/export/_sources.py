@@ -10,15 +10,15 @@ import numpy as np
 
 from pbcbf_fast import Ball, SafetyFilter, Status
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._filter.options import barrier_names
+from pbcbf_fast._support import capacity
 from pbcbf_fast.export._meanings import barrier_units, meanings
-from pbcbf_fast.export._names import doubles, quoted
+from pbcbf_fast.export._names import doubles, identifier, quoted
 from pbcbf_fast.export._targets import Target
 from pbcbf_fast.export._vectors import Vectors, clone
 from pbcbf_fast.kernels import codes
 from pbcbf_fast.scenarios import Scenario
 
-MOST_LISTED_PARAMS = 64  # beyond this they are a table, and would bury the interface
+MOST_LISTED = 64  # more parameters or barriers would bury the interface
 STAMP_BYTES = 8
 _READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled")
 _NO_NETWORK = "# The emulated board gets no network, so QEMU warns that its adapter has no peer.\n"
@@ -59,6 +59,7 @@ def describe(
         "extra_definitions": _extra_definitions(flt, name.upper()),
         **{key: getattr(sizes, key) for key in ("states", "inputs", "barriers", "params")},
         **{status.name: int(status) for status in Status},
+        "scanned": max(sizes.scanned, capacity.SCANNED_PARAMETERS),
         "dt": doubles([flt.dt]),
         "delay": int(program["delay"][0]),
         **{key: doubles(getattr(limits, key)) for key in ("lower", "upper", "neutral")},
@@ -67,7 +68,7 @@ def describe(
         "cells": program.work.size,
         "workspace_bytes": program.work.nbytes + STAMP_BYTES,
         "stamp": f"0x{hashlib.sha256(identity).hexdigest()[: 2 * STAMP_BYTES]}",
-        "settings": doubles(np.trim_zeros(program.work, "b")),
+        "settings": np.trim_zeros(program.work, "b").size,
         "unknown": ", ".join(["NAN"] * max(sizes.states, sizes.inputs)),
         **{f"{key}_at": program.spans[key].start for key in _READ_IN_C},
         "ticks": sum(vectors.statuses.values()),
@@ -95,13 +96,44 @@ def _most_steps(program: Program, vectors: Vectors) -> int:
     return int(forced["rk4_steps"][0])
 
 
+def _parameter_indices(flt: SafetyFilter) -> dict[str, int]:
+    """By their names in C. An array has the index of its first entry, and a count."""
+    layout, found = flt.system._layout, dict[str, int]()
+    if not layout:
+        return {n.upper(): k for k, n in enumerate(list(meanings(flt).params)[: flt.params.size])}
+    for (name, span), shape in zip(layout.spans.items(), layout.shapes, strict=True):
+        word = identifier(name)
+        while {word, f"{word}_COUNT"} & found.keys():  # as m and M would be
+            word += f"_{span.start}"
+        found |= {word: span.start} | ({f"{word}_COUNT": span.stop - span.start} if shape else {})
+    return found
+
+
+def _parameters(flt: SafetyFilter) -> list[str]:
+    values, layout, known = flt._program["params"], flt.system._layout, meanings(flt).params
+    if not layout:
+        shown = [f"exported as {value:.9g}" for value in values[:MOST_LISTED]]
+        return _listing("p", list(known), list(known.values()), shown) + _more(values.size)
+    return [
+        f"  p[{span.start}]  {quoted(name)}; "
+        + (f"shape {shape}, row-major" if shape else f"exported as {values[span.start]:.9g}")
+        for (name, span), shape in zip(layout.spans.items(), layout.shapes, strict=True)
+    ]
+
+
+def _more(count: int) -> list[str]:
+    return [f"  and {count - MOST_LISTED} more"] if count > MOST_LISTED else []
+
+
 def _extra_definitions(flt: SafetyFilter, prefix: str) -> str:
     lines = []
     if isinstance(limits := flt.system.inputs, Ball):
         lines += ["", "/* The Euclidean norm of the input is limited to this. */"]
         lines += [f"#define {prefix}_INPUT_RADIUS {doubles([limits.radius])}"]
-    if names := list(meanings(flt).params)[: flt.params.size]:
-        listed = ",\n".join(f"    {prefix}_PARAM_{n.upper()} = {k}" for k, n in enumerate(names))
+    if indices := _parameter_indices(flt):
+        listed = ",\n".join(
+            f"    {prefix}_PARAM_{name} = {index}" for name, index in indices.items()
+        )
         lines += ["", "/* The indices of the parameters. */", "enum {", listed, "};"]
     return "".join(f"{line}\n" for line in lines)
 
@@ -129,9 +161,7 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
     known, system, options = meanings(flt), flt.system, flt._options
     states = scenario.state_names if scenario else list(known.states)
     inputs = scenario.input_names if scenario else list(known.inputs)
-    barriers = barrier_names(flt.barriers)
     bounds = zip(system.inputs.lower, system.inputs.upper, strict=True)
-    params = [f"exported as {value:.9g}" for value in flt.params[:MOST_LISTED_PARAMS]]
     steps, step = program["horizon_steps"][0], program["prediction_step"][0]
     if program.sizes.joint:
         steps, step = program["escape_steps"][0], program["step_ticks"][0] * flt.dt
@@ -156,13 +186,11 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
     spans = [f"from {lower:.9g} to {upper:.9g}" for lower, upper in bounds]
     lines += _listing("u", inputs, list(known.inputs.values()), spans)
     lines += ["Barriers, safe at or above zero, the most important first"]
-    margins = [f"margin {barrier.margin:g}" for barrier in flt.barriers]
-    lines += _listing("h", barriers, barrier_units(flt), margins)
+    margins = [f"margin {margin:g}" for margin in program["margin"][:MOST_LISTED]]
+    lines += _listing("h", flt._barrier_names, barrier_units(flt), margins)
+    lines += _more(program.sizes.barriers)
     if options["method"] == "guarded":
         lines += _escapes(flt, program)
-    if params:
-        lines += ["Parameters"]
-        lines += _listing("p", list(known.params), list(known.params.values()), params)
-    if flt.params.size > MOST_LISTED_PARAMS:
-        lines += [f"  and {flt.params.size - MOST_LISTED_PARAMS} more"]
+    if program.sizes.params:
+        lines += ["Parameters", *_parameters(flt)]
     return "\n".join(f" * {line}".rstrip() for line in lines)

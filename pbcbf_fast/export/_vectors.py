@@ -1,15 +1,17 @@
 """Test vectors: closed-loop ticks of Python's direct solver, with bad inputs among them."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pbcbf_fast import SafetyFilter, Status
+from pbcbf_fast._analysis.homes import find_homes
+from pbcbf_fast._compiler.load import changing_params
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._support import Array
+from pbcbf_fast._support import Array, capacity
 from pbcbf_fast.export import _flights
 from pbcbf_fast.export._meanings import typical_state
 from pbcbf_fast.scenarios import Scenario
@@ -51,12 +53,17 @@ def clone(program: Program) -> Program:
 class _Recorder:
     """Runs the filter, and writes down whatever a replay must do or see."""
 
-    def __init__(self, program: Program, random: np.random.Generator, exact: bool) -> None:
+    def __init__(
+        self, program: Program, random: np.random.Generator, exact: bool, changing: Sequence[int]
+    ) -> None:
         self.program, self.random = clone(program), random
         # At a wild value, the last bit of a sine can decide everything that follows.
         self._bad_values = NOT_FINITE + WILD if exact else NOT_FINITE
         self.lines = [_HEADING]
         self._written_params = program["params"].copy()
+        # The rest may be a large map, which is not to be compared at every tick.
+        self._spoilable = self.program["params"][: capacity.SCANNED_PARAMETERS]
+        self._changing = np.union1d(changing, range(self._spoilable.size)).astype(int)
         self._ticks = 0
 
     def fly(self, flight: _flights.Flight) -> Iterator[_Tick]:
@@ -67,10 +74,10 @@ class _Recorder:
         for tick in range(flight.ticks):
             nominal = flight.command(tick, x)
             arriving = program["queue"][: nominal.size].copy()  # empty with no delay
-            sensed, params = x.copy(), program["params"].copy()
-            self._spoil(sensed, nominal, program["params"])
+            sensed, params = x.copy(), self._spoilable.copy()
+            self._spoil(sensed, nominal, self._spoilable)
             u, status = self._step(sensed, nominal)
-            program["params"] = params
+            self._spoilable[:] = params
             yield _Tick(sensed, nominal, status)
             steps = int(program["hold_steps"][0])
             program.call("advance", steps, x, arriving if arriving.size else u, lowest)
@@ -88,7 +95,8 @@ class _Recorder:
     def _step(self, x: Array, nominal: Array) -> tuple[Array, int]:
         program, u = self.program, np.empty(nominal.size)
         params = program["params"]
-        for index in np.flatnonzero(params.view(np.int64) != self._written_params.view(np.int64)):
+        now, before = (p[self._changing].view(np.int64) for p in (params, self._written_params))
+        for index in self._changing[now != before]:
             self._write(f"param {index}", params[index : index + 1])
             self._written_params[index] = params[index]
         status = program.call("step", x, nominal, u, 0, 0)
@@ -108,9 +116,13 @@ def record(
     ``exact`` says that the results do not depend on which libm is used.
     """
     random = np.random.default_rng(0)
-    recorder = _Recorder(program, random, exact)
+    changing = changing_params(scenario._controller_role()) if scenario else []
+    recorder = _Recorder(program, random, exact, changing)
     flown: list[_Tick] = []
-    typical = [] if (state := typical_state(flt)) is None else [np.array(state)]
+    state = typical_state(flt)
+    typical = (
+        [home for home in find_homes(program) if home.any()] if state is None else [np.array(state)]
+    )
     with np.errstate(all="ignore"):
         if scenario is not None:
             flown += recorder.fly(

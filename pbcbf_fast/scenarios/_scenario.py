@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbcbf_fast import SafetyFilter
-from pbcbf_fast._compiler.load import load_function
+from pbcbf_fast import SafetyFilter, System
+from pbcbf_fast._compiler.load import changing_params, load_function
 from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._filter.options import barrier_names
 from pbcbf_fast._native.closed_loop import ClosedLoop
 from pbcbf_fast._support import capacity, checked
 from pbcbf_fast._timing.realtime import Wishes
@@ -27,7 +26,7 @@ class Scenario:
 
     Args:
         filter: The filter, whose tick is the loop's.
-        controller: ``(t, x, p)`` to the nominal input, as a tuple. It is compiled like the model.
+        controller: ``(t, x, p)`` to the nominal input. It is compiled like the model.
             It may write into ``p``, and take a fourth array, ``memory``, that lasts between ticks.
         start: The first state.
         seconds: How long a run lasts unless told otherwise.
@@ -40,8 +39,8 @@ class Scenario:
         valid: ``(x, p)`` to a number that is positive where the model and the guarantee hold.
             A campaign's run ends where it is not.
         valid_range: The same in words, for reports.
-        uncertain: The entries of ``p`` that a campaign's parameter error changes. By default,
-            those that the dynamics depend on and no barrier does.
+        uncertain: The entries of ``p``, by index or by name, that a campaign's parameter error
+            changes. By default, those that the dynamics depend on and no barrier does.
         gusty: The states that a campaign's gusts act on. By default, all.
     """
 
@@ -57,7 +56,7 @@ class Scenario:
     region: tuple[ArrayLike, ArrayLike] | None = None
     valid: Callable[..., Any] | None = None
     valid_range: str = ""
-    uncertain: Sequence[int] | None = None
+    uncertain: Sequence[Any] | None = None
     gusty: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
@@ -78,7 +77,9 @@ class Scenario:
             state_names=_names("state_names", self.state_names, "x", system.n_states),
             input_names=_names("input_names", self.input_names, "u", system.n_inputs),
             region=_region(self.region, system.n_states),
-            uncertain=_indices("uncertain", self.uncertain, system.params.size),
+            uncertain=_indices(
+                "uncertain", _by_index(self.uncertain, system), system._flat_params.size
+            ),
             gusty=_indices("gusty", self.gusty, system.n_states),
         )
 
@@ -89,8 +90,7 @@ class Scenario:
     def simulate(self, seconds: float | None = None, *, filtered: bool = True) -> Run:
         """Fly as fast as possible and keep every tick. Unfiltered, the input is only clipped."""
         ticks = self._ticks(seconds)
-        barriers = self.filter.barriers
-        labels = tuple(barrier_names(barriers))
+        labels = tuple(self.filter._barrier_names)
         names = Names(self.name, tuple(self.state_names), tuple(self.input_names), labels)
         return simulate(*self._closed_loop(), ticks, filtered, names)
 
@@ -136,9 +136,11 @@ class Scenario:
 
     def _controller_role(self) -> Role:
         system, controller = self.filter.system, self.controller
-        lengths = {"t": None, "x": system.n_states, "p": system.params.size}
+        lengths = {"t": None, "x": system.n_states, "p": system._flat_params.size}
         lengths["memory"] = np.size(self.memory)
-        role = Role.of("the controller", controller, lengths, system.n_inputs, ("p", "memory"))
+        role = Role.of(
+            "the controller", controller, lengths, system.n_inputs, ("p", "memory"), system._layout
+        )
         function = role.function
         required = function.code.co_argcount - len(function.defaults)
         return dataclasses.replace(role, omits_last=required < len(lengths))
@@ -147,7 +149,8 @@ class Scenario:
         flt = copy.copy(self.filter)
         flt.reset()
         start, memory = np.asarray(self.start), np.asarray(self.memory)
-        return flt, ClosedLoop(flt, self._controller_address(), start, memory)
+        role = self._controller_role()
+        return flt, ClosedLoop(flt, load_function(role), start, memory, 0, changing_params(role))
 
 
 def tick_length(rate: float) -> float:
@@ -164,6 +167,18 @@ def _region(given: Any, states: int) -> tuple[ArrayLike, ArrayLike] | None:
             f"region must be (lowest, highest), each of {states} finite states, not {box.tolist()}"
         )
     return box[0], box[1]
+
+
+def _by_index(given: Any, system: System) -> Any:
+    """A parameter's name stands for all of its entries."""
+    if not isinstance(given, list | tuple):
+        return given
+    spans, found = system._layout.spans, []
+    for item in given:
+        if isinstance(item, str):
+            span = spans[checked.choice("a name in uncertain", item, list(spans))]
+        found += range(span.start, span.stop) if isinstance(item, str) else [item]
+    return found
 
 
 def _indices(option: str, given: Any, count: int) -> tuple[int, ...] | None:

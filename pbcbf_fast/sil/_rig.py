@@ -208,7 +208,10 @@ class Rig:
     def _own_copy(self, flt: SafetyFilter) -> SafetyFilter:
         """A flight writes the air's density into the filter, and leaves history in it."""
         sizes = self.aircraft.n_states, len(self.aircraft.parameters())
-        if not isinstance(flt, SafetyFilter) or (flt.system.n_states, len(flt.params)) != sizes:
+        if (
+            not isinstance(flt, SafetyFilter)
+            or (flt.system.n_states, flt._program.sizes.params) != sizes
+        ):
             raise InvalidValueError(f"flt must be a stall filter of {self.name}, not {flt!r}")
         flt = copy.copy(flt)
         flt.reset()

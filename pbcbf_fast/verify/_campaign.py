@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pbcbf_fast import Status
-from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._filter.options import barrier_names
+from pbcbf_fast._filter.freeze import role_in
 from pbcbf_fast._native.campaign import Ending
 from pbcbf_fast._native.commands import KINDS
 from pbcbf_fast._support import Array, capacity, checked
@@ -60,14 +59,14 @@ class Campaign:
         if not isinstance(scenario, Scenario):
             raise InvalidValueError(f"scenario must be a Scenario, not {scenario!r}")
         flt = copy.copy(scenario.filter)
-        n, lengths = flt.system.n_states, {"x": flt.system.n_states, "p": flt.params.size}
+        n = flt.system.n_states
         error = checked.number("parameter_error", parameter_error, 0.0, 1.0)
         region, inputs = _defaults.region(scenario), _defaults.command_range(scenario)
         self._plan = Plan(
             filter=flt,
             controller=scenario._controller_role(),
             memory=np.asarray(scenario.memory),
-            valid=scenario.valid and Role.of("the valid range", scenario.valid, {**lengths}, 1),
+            valid=scenario.valid and role_in(flt.system, "the valid range", scenario.valid, 1),
             region=region,
             command_range=inputs,
             seed=checked.whole("seed", seed, 0, 2**64 - 1),
@@ -81,7 +80,7 @@ class Campaign:
                 "undeclared_delay", undeclared_delay, 0, capacity.DELAY_TICKS
             ),
         )
-        barriers = tuple(barrier_names(flt.barriers))
+        barriers = tuple(flt._barrier_names)
         self._names = Names(
             scenario.name, tuple(scenario.state_names), tuple(scenario.input_names), barriers
         )

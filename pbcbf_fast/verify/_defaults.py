@@ -10,6 +10,7 @@ from pbcbf_fast.scenarios import Run, Scenario
 
 MOST_TICKS = 20_000  # of that run
 PROBES = 16
+LARGEST_PROBED = 100_000  # a larger array of parameters is a map
 
 
 def _own_run(scenario: Scenario) -> Run:
@@ -66,7 +67,10 @@ def _probe(scenario: Scenario, states: Array, inputs: Array) -> list[int]:
         return [np.array(part).tobytes() for part in zip(*values, strict=True)]
 
     (rates, heights), found = sample(), []
-    for index, value in enumerate(program["params"].tolist()):
+    spans = scenario.filter.system._layout.spans.values() or [slice(0, program.sizes.params)]
+    small = [span for span in spans if span.stop - span.start <= LARGEST_PROBED]
+    for index in (index for span in small for index in range(span.start, span.stop)):
+        value = program["params"][index]
         program["params"][index] = 1.01 * value
         new_rates, new_heights = sample()
         program["params"][index] = value

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pbcbf_fast import SafetyFilter
-from pbcbf_fast._compiler.load import load_function
+from pbcbf_fast._compiler.load import changing_params, load_function
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._native.campaign import Ending, Limits, Runner
 from pbcbf_fast._support import Array
@@ -34,6 +34,11 @@ class Plan:
     gust: Array
     noise: Array
     undeclared_delay: int
+
+    @property
+    def changing(self) -> list[int]:
+        """The parameters in which a run's plant can differ from the first filter."""
+        return sorted({*changing_params(self.controller), *self.uncertain})
 
     def runner(self, flt: SafetyFilter | None = None) -> Runner:
         """A runner for one thread, on ``flt`` or else its own copy of the filter."""

@@ -81,9 +81,25 @@ bool @{name}_certified(int status);
  * finite; then nothing changes. */
 bool @{name}_reset(@{name}_workspace *work, const double *under_way);
 
-/* Set a parameter for the next tick. While one is not finite, ticks give @{NAME}_BAD_INPUT.
+/* Set a parameter for the next tick. While one is not finite, ticks give @{NAME}_BAD_INPUT; beyond
+ * the first @{scanned}, only those that read it do.
  * Returns false, and changes nothing, if there is no such index or `work` was never initialised. */
 bool @{name}_set_param(@{name}_workspace *work, size_t index, double value);
+
+/* Set `count` of them, such as a whole array in row-major order. Returns false, and changes nothing,
+ * if they do not all exist or `work` was never initialised. */
+static inline bool @{name}_set_params(
+    @{name}_workspace *work, size_t first, size_t count, const double *values)
+{
+    const size_t total = @{NAME}_N_PARAMS;
+    if (work == NULL || work->stamp != @{NAME}_STAMP || values == NULL)
+        return false;
+    if (first > total || count > total - first)
+        return false;
+    for (size_t i = 0; i < count; i++)
+        work->cells[@{params_at} + first + i] = values[i];
+    return true;
+}
 
 /* A parameter. NaN if there is no such index or `work` was never initialised. */
 double @{name}_get_param(const @{name}_workspace *work, size_t index);

@@ -6,7 +6,9 @@ void kernel_forget(double *cells, const double *under_way);
 
 enum { PARAMS_AT = @{params_at}, H_AT = @{h_at}, H_P_AT = @{h_p_at}, EXHAUST_AT = @{exhaust_at} };
 
-static const double settings[] = {@{settings}};
+/* The workspace's first cells. They may hold a map, on which a C compiler would choke as text. */
+__asm__(".pushsection .rodata\n.balign 8\nsettings: .incbin \"settings.bin\"\n.popsection");
+extern const double settings[@{settings}] __attribute__((visibility("hidden")));
 static const double neutral[] = @{NAME}_INPUT_NEUTRAL;
 static const double unknown[] = {@{unknown}};
 

@@ -1,0 +1,215 @@
+"""The record of a traced function: scalar operations, each known by its number.
+
+Every value is a double, and a truth value is 0 or 1. An operation comes after its operands. A
+negative number stands for an entry of a *table*, which is an argument or a constant array: so a map
+of millions of entries costs nothing until one is read.
+"""
+
+import bisect
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Numbers = NDArray[np.int64]
+
+ZERO, ONE, STALE = range(3)
+MOST_OPERATIONS = 2_000_000
+
+# By their names in C.
+LIBM: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp")},
+    **{name: getattr(np, name) for name in ("exp2", "expm1", "log", "log2", "log10", "log1p")},
+    **{name: getattr(np, name) for name in ("sqrt", "cbrt", "fabs", "floor", "ceil", "trunc")},
+    **{name: getattr(np, name) for name in ("rint", "copysign", "fmod")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sinh", "cosh", "tanh")},
+    "pow": np.power,
+    "erf": math.erf,
+    "erfc": math.erfc,
+}
+ARITHMETIC = {"fadd": np.add, "fsub": np.subtract, "fmul": np.multiply, "fdiv": np.divide}
+COMPARISONS = {"olt": np.less, "ole": np.less_equal, "oeq": np.equal, "une": np.not_equal}
+LOGIC = {"and": np.logical_and, "or": np.logical_or}
+MEANINGS: dict[str, Callable[..., Any]] = {
+    **LIBM,
+    **ARITHMETIC,
+    **COMPARISONS,
+    **LOGIC,
+    "fneg": np.negative,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+
+class UntraceableError(Exception):
+    """What the function does has no form in a tick. The message says how to write it instead."""
+
+
+class UndecidedError(UntraceableError):
+    """Python asked for a value that is known only in a tick."""
+
+
+class Node(NamedTuple):
+    operation: str  # one of `MEANINGS`, or constant, load, lookup or select
+    operands: tuple[int, ...] = ()
+    table: int = -1
+    value: float = 0.0  # of a constant; for a load, the entry's place in its table
+
+
+class Table(NamedTuple):
+    numbers: Numbers
+    name: str = ""  # of the argument
+    values: NDArray[np.float64] | None = None  # of a constant array
+    unscanned: bool = False  # the tick has not made sure that its entries are finite
+
+
+class Check(NamedTuple):
+    """Where ``failed`` is true, Python would have raised."""
+
+    failed: int
+    witness: int  # a value that is NaN then
+    if_used: bool = False  # it matters only if the witness does
+
+
+class Turn(NamedTuple):
+    """One condition on the way to a place in the code, and the share of all ways that is left."""
+
+    condition: int
+    share: Fraction
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.nodes = [Node("constant"), Node("constant", value=1.0), Node("stale")]
+        self.tables: list[Table] = []
+        self.checks: dict[Check, None] = {}
+        self.path: tuple[Turn, ...] = ()
+        self.uses_arrays = False
+        # By the id of a buffer: it, and the arrays that may or may not be views of it.
+        self.twins: dict[int, tuple[Numbers, list[Numbers]]] = {}
+        self._known: dict[Any, int] = {(0.0).hex(): ZERO, (1.0).hex(): ONE}
+        self._starts = [0]
+
+    def _add(self, key: Any, node: Node) -> int:
+        number = self._known.setdefault(key, len(self.nodes))
+        if number == len(self.nodes):
+            if number > MOST_OPERATIONS:
+                raise UntraceableError(f"it takes over {MOST_OPERATIONS:,} operations")
+            self.nodes.append(node)
+        return number
+
+    def constant(self, value: float) -> int:
+        return self._add(float(value).hex(), Node("constant", value=float(value)))
+
+    def value(self, number: int) -> float | None:
+        """That of a constant."""
+        node = self.nodes[number]
+        return node.value if node.operation == "constant" else None
+
+    def apply(self, operation: str, *operands: int) -> int:
+        """Zeros are dropped, so that a sparse matrix costs and connects no more than it should."""
+        values = [self.value(operand) for operand in operands]
+        if None not in values:
+            return self.constant(MEANINGS[operation](*values))
+        if operation in ("fmul", "and") and 0.0 in values:
+            return ZERO
+        if operation in ("fadd", "or") and 0.0 in values:
+            return operands[values[0] == 0.0]
+        node = Node(operation, operands)
+        return self._add(node, node)
+
+    def fold(self, operation: str, operands: Sequence[int]) -> int:
+        """Combine them from left to right."""
+        total = operands[0]
+        for operand in operands[1:]:
+            total = self.apply(operation, total, operand)
+        return total
+
+    def select(self, condition: int, if_true: int, if_false: int) -> int:
+        known, sides = self.value(condition), [if_true, if_false]
+        for k, side in enumerate(map(self.nodes.__getitem__, sides)):
+            if side.operation == "select" and side.operands[0] == condition:
+                sides[k] = side.operands[1 + k]
+        if_true, if_false = sides
+        if known is not None or if_true == if_false:
+            return if_false if known == 0.0 else if_true
+        node = Node("select", (condition, if_true, if_false))
+        return self._add(node, node)
+
+    def negation(self, condition: int) -> int:
+        return self.apply("oeq", condition, ZERO)
+
+    def check(self, failed: int, witness: int = ZERO, if_used: bool = False) -> None:
+        """Make the function fail where ``failed`` is true, on the present path."""
+        failed = self.fold("and", [*(turn.condition for turn in self.path), failed])
+        if failed != ZERO:
+            self.checks[Check(failed, witness, if_used)] = None
+
+    def add_table(self, size: int, **facts: Any) -> Numbers:
+        """The numbers of a new table's entries, which are read-only."""
+        start = self._starts[-1]
+        numbers = np.arange(-1 - start, -1 - start - size, -1, dtype=np.int64)
+        numbers.flags.writeable = False
+        self.tables.append(Table(numbers, **facts))
+        self._starts.append(start + size)
+        return numbers
+
+    def locate(self, number: int) -> tuple[int, int]:
+        """The table and the place that a negative number stands for."""
+        table = bisect.bisect_right(self._starts, -1 - number) - 1
+        return table, -1 - number - self._starts[table]
+
+    def read(self, number: int) -> int:
+        """The operation that gives an array's entry."""
+        if number == STALE:
+            raise UntraceableError(
+                "it reads an array that, depending on a branch, may have been changed under "
+                "another name. Use .copy() in each branch"
+            )
+        if number >= 0:
+            return number
+        table, place = self.locate(number)
+        if (values := self.tables[table].values) is not None:
+            return self.constant(values[place])
+        node = Node("load", table=table, value=place)
+        return self._finite(table, self._add(node, node))
+
+    def lookup(self, table: int, place: int) -> int:
+        """The entry at a place that is computed. It is NaN if the place is."""
+        node = Node("lookup", (place,), table)
+        return self._finite(table, self._add(node, node))
+
+    def _finite(self, table: int, entry: int) -> int:
+        if not self.tables[table].unscanned:
+            return entry
+        entry = self.apply("fadd", entry, self.apply("fsub", entry, entry))  # infinity gives NaN
+        self.check(self.apply("une", entry, entry), entry, if_used=True)
+        return entry
+
+    def behind(self, roots: Iterable[int], through: Callable[[Node], bool] = bool) -> set[int]:
+        """The roots, and what they are computed from by such operations."""
+        found, waiting = set(), list(roots)
+        while waiting:
+            if (number := waiting.pop()) not in found:
+                found.add(number)
+                if through(node := self.nodes[number]):
+                    waiting += node.operands
+        return found
+
+    def failure(self, results: Sequence[int]) -> int:
+        """The condition on which the function fails, though no result need be NaN."""
+        hiding = {"select", "copysign", "pow", *COMPARISONS, *LOGIC}
+        shown = self.behind(results, lambda node: node.operation not in hiding) - {ZERO}
+        needed = [check for check in self.checks if check.witness not in shown]
+        used = self.behind([*results, *(c.failed for c in needed if not c.if_used)])
+        return self.fold(
+            "or", [ZERO, *(c.failed for c in needed if not c.if_used or c.witness in used)]
+        )
+
+
+recording: ContextVar[Graph] = ContextVar("recording")

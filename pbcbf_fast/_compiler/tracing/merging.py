@@ -1,0 +1,167 @@
+"""Joining the two sides of a branch on the state: both are computed, and the condition selects."""
+
+import types
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast._compiler.tracing.arrays import BOOL, Traced, entries, lift
+from pbcbf_fast._compiler.tracing.elementwise import where
+from pbcbf_fast._compiler.tracing.graph import STALE, Turn, UntraceableError, recording
+
+_NUMERIC = (Traced, Real, np.bool_)
+_EMPTY = object()
+
+Contents = dict[int, tuple[Any, Any]]  # by id: a mutable object, and a copy of what it holds
+
+
+@dataclass
+class State:
+    """Where one way through a function has got to."""
+
+    path: tuple[Turn, ...]
+    names: dict[str, Any]
+    contents: Contents
+
+
+def blend(condition: Any, first: Any, second: Any) -> Any:
+    """``first if condition else second``, for values of any form."""
+    if first is second or (type(first) is type(second) is str and first == second):
+        return first
+    pair = first, second
+    if all(isinstance(side, list | tuple) for side in pair) and len(first) == len(second):
+        items = [blend(condition, *sides) for sides in zip(first, second, strict=True)]
+        return first._make(items) if hasattr(first, "_make") else type(first)(items)
+    if all(isinstance(side, dict) for side in pair) and first.keys() == second.keys():
+        return {key: blend(condition, first[key], second[key]) for key in first}
+    if all(isinstance(side, (*_NUMERIC, list, tuple)) for side in pair):
+        one, other = map(lift, pair)
+        if one.shape == other.shape or one.size == other.size == 1:
+            merged = where(condition, one, other)
+            for side in pair:
+                _entangle(merged, side)
+            # A plain int stays one, so that it goes on counting as it did.
+            return first if isinstance(merged, np.generic) and merged == first else merged
+        if one.size == 1 or other.size == 1:  # such as 0 for a force that does not act
+            return where(condition, one, other)
+    raise UntraceableError(
+        f"one branch gives {_form(first)} and another {_form(second)}. A value that depends on a "
+        "branch must be numbers of one shape. Use zeros, or np.where, for what is left out"
+    )
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, Traced):
+        return f"an array of shape {value.shape}" if value.ndim else "a number"
+    return f"{len(value)} items" if isinstance(value, list | tuple) else f"{value!r:.30}"
+
+
+def _entangle(merged: Any, side: Any) -> None:
+    """In Python they might be one array. Here they are two, so writing either spoils the other."""
+    if isinstance(side, Traced) and side.ndim and side.numbers.flags.writeable:
+        twins = recording.get().twins
+        others = twins.setdefault(id(side.buffer), (side.buffer, []))[1]
+        twins.setdefault(id(merged.buffer), (merged.buffer, []))[1].extend([side.numbers, *others])
+        others.append(merged.numbers)
+
+
+def save(roots: Iterable[Any]) -> Contents:
+    """Copy all that can be changed in place through these values."""
+    contents: Contents = {}
+    waiting, seen = list(roots), set()
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, Traced):
+            if value.numbers.ndim and value.numbers.flags.writeable:
+                contents[id(value.buffer)] = value.buffer, value.buffer.copy()
+            continue
+        if id(value) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, list | dict | np.ndarray):
+            contents[id(value)] = value, value.copy()
+        if isinstance(value, list | tuple | dict):
+            waiting += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, types.CellType):
+            contents[id(value)] = value, _EMPTY
+            with suppress(ValueError):  # it has no value yet
+                contents[id(value)] = value, value.cell_contents
+                waiting.append(value.cell_contents)
+        elif isinstance(value, types.FunctionType):
+            waiting += getattr(value, "__wrapped__", value).__closure__ or ()
+        elif isinstance(value, types.BuiltinMethodType | types.MethodType):
+            waiting.append(value.__self__)
+    return contents
+
+
+def restore(contents: Contents) -> None:
+    for owner, held in contents.values():
+        if isinstance(owner, dict):
+            owner.clear()
+            owner.update(held)
+        elif not isinstance(owner, types.CellType):
+            owner[:] = held
+        elif held is not _EMPTY:
+            owner.cell_contents = held
+
+
+def _merge_contents(condition: Traced, first: Any, second: Any) -> Any:
+    if first is _EMPTY or second is _EMPTY:
+        return second if first is _EMPTY else first
+    if not isinstance(first, np.ndarray):
+        if isinstance(first, list) and len(first) != len(second):
+            raise UntraceableError(
+                "a list's length depends on the state. Append in every branch, with a large "
+                "number for a barrier that does not apply"
+            )
+        return blend(condition, first, second)
+    merged, differ = np.where(second == STALE, STALE, first), first != second
+    differ &= merged != STALE
+    merged[differ] = lift(where(condition, Traced(first[differ]), Traced(second[differ]))).numbers
+    return merged
+
+
+def _joined_path(first: tuple[Turn, ...], second: tuple[Turn, ...]) -> tuple[int, tuple[Turn, ...]]:
+    """What tells the first way from the second, and the path of both together."""
+    graph = recording.get()
+    common = next(k for k, (a, b) in enumerate(zip(first, second, strict=False)) if a != b)
+    own = [graph.fold("and", [t.condition for t in path[common:]]) for path in (first, second)]
+    share, before = first[-1].share + second[-1].share, first[:common]
+    if share == share_of(before):  # every way since they parted has come back
+        return own[0], before
+    return own[0], (*before, Turn(graph.apply("or", *own), share))
+
+
+def share_of(path: tuple[Turn, ...]) -> Fraction:
+    return path[-1].share if path else Fraction(1)
+
+
+def fork(state: State, truth: Traced) -> list[State]:
+    """The states in which it is true, and in which it is not."""
+    [condition], half = entries(truth.numbers), share_of(state.path) / 2
+    return [
+        State((*state.path, Turn(side, half)), dict(state.names), state.contents)
+        for side in (condition, recording.get().negation(condition))
+    ]
+
+
+def merge(first: State, second: State) -> State:
+    """One state for two that have come to the same place. What they can change is left merged."""
+    number, path = _joined_path(first.path, second.path)
+    recording.get().path = path
+    condition, either = Traced(number, BOOL), second.contents | first.contents
+    restore(either)
+    # Arrays come first, as the lists may hold them.
+    shared = [key for key in first.contents if key in second.contents]
+    for key in sorted(shared, key=lambda key: not isinstance(either[key][0], np.ndarray)):
+        (owner, one), (_, other) = first.contents[key], second.contents[key]
+        restore({key: (owner, _merge_contents(condition, one, other))})
+    names = second.names | first.names
+    for name in first.names:
+        names[name] = blend(condition, first.names[name], second.names.get(name, names[name]))
+    return State(path, names, save([*(owner for owner, _ in either.values()), *names.values()]))

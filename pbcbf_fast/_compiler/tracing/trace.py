@@ -1,0 +1,158 @@
+"""Running one of the user's functions on traced arguments."""
+
+import functools
+import types
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._compiler.snapshot import JOINERS, rebuild
+from pbcbf_fast._compiler.tracing import indexing, linear_algebra, reductions  # noqa: F401  (rules)
+from pbcbf_fast._compiler.tracing.arrays import BOOL, KINDS, Traced, entries, lift, plain
+from pbcbf_fast._compiler.tracing.blame import SCOPE, blame, place_of
+from pbcbf_fast._compiler.tracing.branches import Flow, Frame, flow_of
+from pbcbf_fast._compiler.tracing.graph import (
+    Graph,
+    UndecidedError,
+    UntraceableError,
+    recording,
+)
+from pbcbf_fast._compiler.tracing.python import BUILT_INS, stand_in
+from pbcbf_fast._compiler.tracing.shapes import Joiner
+from pbcbf_fast._support import capacity
+from pbcbf_fast.errors import ModelError
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What a function computes, as numbers of operations in a graph."""
+
+    graph: Graph
+    results: list[int]
+    writes: dict[tuple[str, int], int]  # by argument and place
+    failure: int  # true where Python would have raised
+
+
+class _Restart(BaseException):
+    """A function turned out to branch on the state, and may have had effects already."""
+
+
+class _Runner:
+    """Python runs each function, which is quick and complete, unless it branches on the state."""
+
+    def __init__(self) -> None:
+        self._flows: dict[types.CodeType, Flow] = {}
+
+    def wrap(self, function: types.FunctionType) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def run(*args: Any, **kwargs: Any) -> Any:
+            if flow := self._flows.get(function.__code__):
+                return Frame(function, flow, self.wrap).run(*args, **kwargs)
+            try:
+                result = function(*args, **kwargs)
+                return iter(list(result)) if isinstance(result, types.GeneratorType) else result
+            except UndecidedError as error:
+                if "place" in vars(error):  # it is no branch of this function's
+                    raise
+                self._flows[function.__code__] = flow_of(function)
+                raise _Restart from None
+
+        return run
+
+    def convert(self, value: Any) -> Any:
+        """What the function sees in place of something that it refers to."""
+        if isinstance(value, types.FunctionType) and value.__module__ == SCOPE:
+            return self.wrap(value)
+        if isinstance(value, np.void):
+            return {name: self.convert(value[name]) for name in value.dtype.names or ()}
+        if isinstance(value, np.ndarray) and value.dtype.kind in KINDS:
+            table = lift(value)
+            table.numbers.flags.writeable = False
+            return plain(table)
+        if isinstance(value, JOINERS):
+            return Joiner(value)
+        return stand_in(value) if callable(value) else value
+
+
+def _arguments(role: Role, graph: Graph) -> dict[str, Traced]:
+    found = {}
+    for name, length in role.taken.items():
+        size = 1 if length is None else length
+        numbers = graph.add_table(size, name=name, unscanned=size > capacity.SCANNED_PARAMETERS)
+        found[name] = Traced(numbers.copy() if name in role.writable else numbers)
+    return found
+
+
+def _presented(role: Role, name: str, argument: Traced) -> Any:
+    if name == "p" and role.layout:
+        return role.layout.views(argument)
+    return argument[0] if role.arguments[name] is None else argument
+
+
+def _flat(result: Any) -> list[Traced]:
+    """A result may be a column, or a list of numbers and arrays."""
+    if isinstance(result, list | tuple | types.GeneratorType):
+        return [part for item in result for part in _flat(item)]
+    return [lift(result)]
+
+
+def _results(role: Role, result: Any, graph: Graph) -> list[int]:
+    try:
+        parts = _flat(result)
+    except UntraceableError:
+        raise ModelError(
+            f"{role.label} returns {str(result).lower():.40}; {role.expectation}, on every branch"
+        ) from None
+    graph.uses_arrays |= isinstance(result, list)
+    found = [number for part in parts for number in entries(part.numbers)]
+    role.check_results(len(found), truth_values=any(part.dtype == BOOL for part in parts))
+    return found
+
+
+def _attempt(role: Role, runner: _Runner, graph: Graph) -> Trace:
+    function = rebuild(role.function, runner.convert, BUILT_INS)
+    arguments = _arguments(role, graph)
+    results = _results(role, function(*(_presented(role, *a) for a in arguments.items())), graph)
+    writes = {}
+    for table in graph.tables:
+        if table.name in role.writable:
+            numbers = arguments[table.name].numbers
+            for place in np.flatnonzero(numbers != table.numbers).tolist():
+                writes[table.name, place] = graph.read(int(numbers[place]))
+    return Trace(graph, results, writes, graph.failure([*results]))
+
+
+def trace(role: Role) -> Trace:
+    """Raises `ModelError`, with the user's own line, if the function cannot be traced."""
+    runner = _Runner()
+    while True:  # at most once more for each function that it calls
+        token = recording.set(graph := Graph())
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                return _attempt(role, runner, graph)
+        except _Restart:
+            continue
+        except ModelError:
+            raise
+        except Exception as error:
+            raise _explained(role, error) from None
+        finally:
+            recording.reset(token)
+
+
+def _explained(role: Role, error: Exception) -> ModelError:
+    blame(error, role.function.code.co_filename, role.function.code.co_firstlineno)
+    place, text = place_of(error)
+    cause = str(error).rstrip(".")
+    if isinstance(error, KeyError) and role.layout:
+        cause = f"there is no key {cause}. The parameters are {', '.join(role.layout.names)}"
+    elif not isinstance(error, UntraceableError):
+        cause = f"{type(error).__name__}: {cause:.200}"
+    if isinstance(error, IndexError) or "to unpack" in cause:
+        cause += f". {role.index_advice}"
+    shown = f"\n    {text:.120}" if text else ""
+    return ModelError(f"{role.label} cannot be compiled at {place}: {cause}{shown}")
