@@ -46,8 +46,11 @@ class Bench:
     def compare(self, name, unit, formula, *jobs):
         """Report a formula of several costs. They take turns, as a machine's speed drifts."""
         values = [formula(*(job.microseconds() for job in jobs)) for _ in range(200)]
-        self._benchmark.extra_info[name] = statistics.median(values)
-        _lines.append((f"  {name}", f"{statistics.median(values):.2f} {unit:<2}"))
+        self.report(f"  {name}", statistics.median(values), unit)
+
+    def report(self, name, value, unit):
+        self._benchmark.extra_info[name.strip()] = value
+        _lines.append((name, f"{value:.2f} {unit:<2}"))
 
 
 @pytest.fixture

@@ -46,6 +46,9 @@ NO_ESCAPE, MOST_URGENT = -1, -2
 # What is sent when the state cannot be trusted.
 HOLD_LAST, PASS_NOMINAL, SEND_FIXED = range(3)
 
+# What a forced worst case runs to its cap. The second is for counting RK4 steps.
+EVERY_LOOP, EVERY_FLIGHT = 1, 2
+
 # How a QP ended.
 SOLVED, INFEASIBLE, CAPPED = range(3)
 

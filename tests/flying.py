@@ -33,7 +33,7 @@ def fly(flt, start, controller, seconds, filtered=True):
             for reach in (0.5, 0.5, 1.0):
                 rates.append(np.array(dynamics(x + reach * step * rates[-1], u, p)))
             x = x + step / 6 * np.dot([1, 2, 2, 1], rates)
-            lowest = min(lowest, *(barrier.h(x, p) for barrier in flt.barriers))
+            lowest = min(lowest, *(np.min(barrier.h(x, p)) for barrier in flt.barriers))
     return Flown(lowest, x, *map(np.array, zip(*ticks, strict=True)))
 
 

@@ -75,6 +75,20 @@ def _scan(
 
 
 @inlined
+def is_plain(
+    work: Workspace, barrier: int, start: float, end: float, first: float, last: float
+) -> bool:
+    """A quick test, with no branch, that `lowest_in_step` would just give the step's end.
+
+    Slopes like these make the cubic monotone (Fritsch and Carlson, 1980).
+    """
+    rise, change = end - start, abs(first) + abs(last)
+    monotone = (first * rise >= 0.0) & (last * rise >= 0.0) & (change <= 3.0 * abs(rise))
+    clear = min(start, end) - work.margin[barrier] >= change
+    return monotone & clear & (work.rough[barrier] + work.exhaust == 0.0) & math.isfinite(rise)
+
+
+@inlined
 def lowest_in_step(
     work: Workspace,
     barrier: int,

@@ -7,7 +7,7 @@ from ..layout import Pointer, Workspace
 from ..model import SHORT_SHARE, barrier_values, derivative, difference_span
 from ..numerics.vectors import add_scaled, copy, fill
 from ..primitives import called, inlined, size, stack
-from .dip import lowest_in_step
+from .dip import is_plain, lowest_in_step
 
 
 @inlined
@@ -28,7 +28,8 @@ def hold(
     """
     segment, ends = stack(4 * size.states), stack(4)
     early, late = stack(size.states), stack(size.states)
-    h_early, h_late, h_end = stack(size.barriers), stack(size.barriers), stack(size.barriers)
+    first, last, end = stack(size.barriers), stack(size.barriers), stack(size.barriers)
+    value, share = stack(size.barriers), stack(size.barriers)
     n, span, finite = size.states, seconds / steps, True
     moment = difference_span(work, SHORT_SHARE)
     copy(n, x, segment + 2 * n)
@@ -38,18 +39,30 @@ def hold(
         fly_segment(work, HELD, 1, span, u, segment)
         add_scaled(n, segment, moment, segment + n, early)
         add_scaled(n, segment + 2 * n, -moment, segment + 3 * n, late)
-        barrier_values(early, work.params, h_early)
-        barrier_values(late, work.params, h_late)
-        barrier_values(segment + 2 * n, work.params, h_end)
+        barrier_values(early, work.params, first)
+        barrier_values(late, work.params, last)
+        barrier_values(segment + 2 * n, work.params, end)
+        doubts = 0
+        for barrier in range(size.barriers):  # this loop can be vectorised
+            first[barrier] = (first[barrier] - h[barrier]) * (span / moment)
+            last[barrier] = (end[barrier] - last[barrier]) * (span / moment)
+            plain = is_plain(work, barrier, h[barrier], end[barrier], first[barrier], last[barrier])
+            value[barrier], share[barrier] = end[barrier], 1.0 if plain else math.nan
+            doubts += not plain
+        for barrier in range(size.barriers if doubts else 0):
+            if math.isnan(share[barrier]):
+                ends[0], ends[1] = h[barrier], end[barrier]
+                ends[2], ends[3] = first[barrier], last[barrier]
+                found = lowest_in_step(work, barrier, 1, segment, span, ends, True)
+                value[barrier], share[barrier] = found[0], found[1]
+                finite &= math.isfinite(value[barrier] + end[barrier])
         for barrier in range(size.barriers):
-            ends[0], ends[1] = h[barrier], h_end[barrier]
-            ends[2] = (h_early[barrier] - ends[0]) * (span / moment)
-            ends[3] = (ends[1] - h_late[barrier]) * (span / moment)
-            value, share, _scanned = lowest_in_step(work, barrier, 1, segment, span, ends, True)
-            finite &= math.isfinite(value + ends[1])
-            h[barrier] = ends[1]
-            if value < work.lowest[barrier]:
-                work.lowest[barrier] = value
-                work.lowest_time[barrier] = time + (step + share) * span
+            lower, then = (
+                value[barrier] < work.lowest[barrier],
+                time + (step + share[barrier]) * span,
+            )
+            work.lowest[barrier] = value[barrier] if lower else work.lowest[barrier]
+            work.lowest_time[barrier] = then if lower else work.lowest_time[barrier]
+        copy(size.barriers, end, h)
     copy(n, segment + 2 * n, x)
     return finite

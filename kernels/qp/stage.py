@@ -2,7 +2,7 @@
 
 import math
 
-from ..codes import SOLVED
+from ..codes import EVERY_LOOP, SOLVED
 from ..layout import Pointer, Workspace
 from ..numerics.limits import highest_value
 from ..numerics.vectors import all_finite, clamp, copy, dot
@@ -80,7 +80,7 @@ def solve(work: Workspace, solver: int, context: int, v: Pointer) -> int:
             return SOLVED
         work.proxqp_failures += 1
 
-    if work.exhaust:
+    if work.exhaust == EVERY_LOOP:
         exhaust_direct(work)
     if count == 1 and work.diagonal and not size.ball:
         return solve_one_row(work, last, v)

@@ -10,7 +10,7 @@ from ..numerics.limits import clip
 from ..numerics.vectors import all_finite, copy, equal, fill
 from ..primitives import called, inlined, size, stack
 from .choice import choice_at
-from .cushion import guard_level
+from .cushion import floor, guard_level
 from .refuges import DEEP_INSIDE, REFUGES, first_refuge, take_refuge
 from .secants import to_input, to_variable
 from .trial import affordable, try_input
@@ -69,10 +69,10 @@ def _come_back(
             v[j] = failed[j] + share * (passed[j] - failed[j])
         to_input(work, x, v, trial)
         clip(work, trial)
-        passes = try_input(work, x, trial, 1, work.chosen, slack, served)[0] == size.barriers
-        copy(size.barriers, slack, passing if passes else failing)
-        too_little, enough = (too_little, share) if passes else (share, enough)
-        if passes:
+        passed_trial = try_input(work, x, trial, 1, work.chosen, slack, served)[0] == size.barriers
+        copy(size.barriers, slack, passing if passed_trial else failing)
+        too_little, enough = (too_little, share) if passed_trial else (share, enough)
+        if passed_trial:
             keep(work)
             if by_slack:
                 break
@@ -91,6 +91,18 @@ def _other_escape_passes(
             keep(work)
             return True
     return False
+
+
+@inlined
+def passes(work: Workspace, x: Pointer, asked: Pointer) -> bool:
+    """Keep ``asked`` if it passes, where there are no rows to find another by."""
+    slack, served = stack(size.barriers), stack(size.barriers)
+    for barrier in range(size.barriers):
+        work.floor[barrier] = floor(work, barrier)
+    passed = try_input(work, x, asked, 1, work.chosen, slack, served)[0] == size.barriers
+    if passed:
+        keep(work)
+    return passed
 
 
 @called

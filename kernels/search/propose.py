@@ -1,7 +1,17 @@
 """The search of one tick: choose an escape, build the rows, solve the QP, and guard its answer."""
 
 from ..certify.checker import all_safe
-from ..codes import BAD_INPUT, CONFLICT, FAILED, GUARDED, NO_ESCAPE, PASSED, SETTLED, SOLVED
+from ..codes import (
+    ASSUMED,
+    BAD_INPUT,
+    CONFLICT,
+    FAILED,
+    GUARDED,
+    NO_ESCAPE,
+    PASSED,
+    SETTLED,
+    SOLVED,
+)
 from ..layout import Pointer, Workspace
 from ..numerics.limits import clip
 from ..numerics.vectors import copy, dot
@@ -9,7 +19,7 @@ from ..primitives import inlined, size, stack
 from ..qp.direct import solve_direct
 from ..qp.stage import solve
 from .choice import choice_at, consider, consider_others
-from .guard import guard
+from .guard import guard, passes
 from .rows import build_rows
 from .secants import set_limits, to_input
 
@@ -91,7 +101,9 @@ def propose(
     copy(size.inputs, work.anchor, u)
     finite = _escape_and_rows(work, x, last_escape) if size.joint else build_rows(work, x)
     if not finite and not work.exhaust:
-        return False, BAD_INPUT
+        # Near the edge of a map, the rows look beyond it. The plant must still be able to leave.
+        leaves = size.joint != 0 and work.kept_verdict >= ASSUMED and passes(work, x, u)
+        return leaves, PASSED if leaves else BAD_INPUT
     solved = True
     if _rows_bind(work):
         solved = _solve_or_concede(work, solver, context, v)

@@ -28,6 +28,7 @@ class Forecast(NamedTuple):
     settled: bool  # and no barrier is lost
     steps: int
     path: Array  # each state's travel, along the last escape that was tried
+    speeds_up: bool  # at its end, some h was moving faster than ever, and speeding up
 
 
 class Program:
@@ -90,10 +91,11 @@ class Program:
         escape, ending, verdict, steps = (
             int(self[name][0]) for name in ("chosen", "outlook", "kept_verdict", "rk4_steps")
         )
-        path = self["path"].copy()
+        path, rise, bend = self["path"].copy(), self["h_rise"], self["h_bend"]
+        speeds_up = ((abs(rise) > 0.99 * self["h_peak"]) & (bend * rise > 0.01 * rise * rise)).any()
         history[:] = saved
         if not sizes.joint:
             escape, ending = int(np.argmin(h_p)), ASSUMED if stopped.all() else OPEN
         backup, slopes = rows[:, 4 : 4 + sizes.inputs], rows[:, 4 + sizes.inputs :]
         arrays = h, h_p, stop_time, slopes, backup, stopped != 0.0
-        return Forecast(*arrays, escape, ending, verdict == SETTLED, steps, path)
+        return Forecast(*arrays, escape, ending, verdict == SETTLED, steps, path, bool(speeds_up))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbcbf_fast._analysis.wiring import Mask
-from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._compiler.program import Forecast, Program
 from pbcbf_fast._escapes.candidates import Candidate, install, offer
 from pbcbf_fast._support import Array
 from pbcbf_fast.kernels import codes
 
 WORTH_A_PLACE = 0.08  # each escape costs time in a tick, so it must add this share of merit
+SHORTLIST = 6
 SPARING = 0.9  # of the horizon
 
 
@@ -35,6 +36,15 @@ class Result:
         return np.asarray(self.settles & (self.effort < SPARING))
 
 
+def runs_away(flight: Forecast) -> bool:
+    """As a drone does that falls upside down, though it may happen to hit nothing."""
+    return flight.ending == codes.FAILED or (flight.speeds_up and flight.ending != codes.SETTLED)
+
+
+def _is_safe(flight: Forecast) -> bool:
+    return bool((flight.h_p >= 0.0).all()) and not runs_away(flight)
+
+
 def try_out(program: Program, candidates: Sequence[Candidate], states: Array) -> list[Result]:
     results, braked = [], program["braked"] != 0.0
     most = program["escape_steps"][0] * program["hold_steps"][0]
@@ -45,12 +55,20 @@ def try_out(program: Program, candidates: Sequence[Candidate], states: Array) ->
             Result(
                 candidate,
                 np.array([flight.ending for flight in flights]),
-                np.array([(flight.h_p >= 0.0).all() for flight in flights], dtype=bool),
+                np.array(list(map(_is_safe, flights)), dtype=bool),
                 np.array([flight.path[braked].sum() for flight in flights]),
                 np.array([min(flight.steps / most, 1.0) for flight in flights]),
             )
         )
     return results
+
+
+def shortlist(program: Program, candidates: Sequence[Candidate], states: Array) -> list[Candidate]:
+    """Those that do best on a few of the samples, so that the poor ones are not flown from all."""
+    if len(candidates) <= SHORTLIST or not states.size:
+        return list(candidates)
+    scores = merits(try_out(program, candidates, states[1::5])).sum(axis=1)
+    return [candidates[k] for k in sorted(np.argsort(-scores, kind="stable")[:SHORTLIST])]
 
 
 def merits(results: Sequence[Result]) -> Array:

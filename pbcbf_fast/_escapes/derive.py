@@ -9,10 +9,11 @@ from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes import steady
-from pbcbf_fast._escapes.audition import Result, best_few, best_of, try_out
-from pbcbf_fast._escapes.candidates import Candidate, brakes, constant_turns
+from pbcbf_fast._escapes.audition import Result, best_few, best_of, runs_away, shortlist, try_out
+from pbcbf_fast._escapes.candidates import Candidate, brakes, constant_turns, install, offer
 from pbcbf_fast._escapes.samples import sample_states
 from pbcbf_fast._escapes.trim import Trim, jacobian, safe_state
+from pbcbf_fast._support import Array
 from pbcbf_fast._system import Escape
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
@@ -20,6 +21,7 @@ from pbcbf_fast.kernels import codes
 MOST_STOPS, MOST_TURNS = 2, 4
 MOST_TRIED = 24  # constant inputs; a plant with more inputs than that allows is no simple vehicle
 E_FOLDS = 3.0  # of growth within the horizon, from which a plant counts as unstable
+SOME_HOVERS, HALVINGS = 6, 6  # every sixth is enough to tell that a sample is past saving
 MOST, SOME = 0.8, 0.25  # shares of the samples
 
 
@@ -79,13 +81,17 @@ class Stage:
         program, wiring, stops = self.program, self._wiring, brakes()
         found = self.try_out(stops[:1])
         if self._rest and (_share(found) < 1.0 or _share(found, safely=True) < MOST):
-            found += self.try_out([stops[1], *steady.hovers(program, wiring, self._rest, times)])
+            hovers = steady.hovers(program, wiring, self._rest, times)
+            if self._tame(self._rest, hovers[1::SOME_HOVERS]):
+                found = self.try_out(stops[:1])
+            found += self.try_out([stops[1], *shortlist(program, hovers, self.states)])
         if self._rest and _share(hopeful(found)) < SOME:  # these cost far more in a tick
             found += self.try_out(stops[2:])
         chosen = best_few(found, MOST_STOPS) or found[:1]
         # With no equilibrium, a brake may have settled only by chance, as in a turn that it found.
         enough = SOME if self._rest else 1.0
         can_stop = _share(chosen, safely=True) >= enough and settling(chosen) >= MOST
+        can_stop |= bool(self._rest) and _share(chosen, safely=True) > 0.5
         if can_stop or not (turns and self._start):
             return chosen
         if orbits := self._turns(self._start, times):
@@ -95,6 +101,21 @@ class Stage:
         # The best that is left is to go on steadily.
         cruises = self.try_out(steady.cruises(program, wiring, self._start, times))
         return best_few(found + cruises, MOST_STOPS + 1) or chosen
+
+    def _tame(self, rest: Trim, hovers: Sequence[Candidate]) -> bool:
+        """Move samples that run away under all of these toward rest. True if any moved."""
+        program, before = self.program, self.states.copy()
+
+        def is_lost(x: Array, hover: Candidate) -> bool:
+            offer(program, [install(program, hover, 0)])
+            return runs_away(program.forecast(x, gradient=False))
+
+        for x in self.states if hovers else ():
+            for _ in range(HALVINGS):
+                if not all(is_lost(x, hover) for hover in hovers):
+                    break
+                x[:] = 0.5 * (x + rest.x)
+        return not np.array_equal(self.states, before)
 
     def _turns(self, start: Trim, times: Times) -> list[Result]:
         """The tightest that close: on one input, on two (a rudder needs thrust), or by feedback."""

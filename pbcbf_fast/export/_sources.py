@@ -20,6 +20,8 @@ from pbcbf_fast.scenarios import Scenario
 
 MOST_LISTED = 64  # more parameters or barriers would bury the interface
 STAMP_BYTES = 8
+# A replay's tolerance. Differences magnify the last bit of a sine, in which libraries differ.
+SAME_LIBM, OTHER_LIBM = "1e-9", "1e-6"
 _READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled")
 _NO_NETWORK = "# The emulated board gets no network, so QEMU warns that its adapter has no peer.\n"
 
@@ -71,6 +73,7 @@ def describe(
         "settings": np.trim_zeros(program.work, "b").size,
         "unknown": ", ".join(["NAN"] * max(sizes.states, sizes.inputs)),
         **{f"{key}_at": program.spans[key].start for key in _READ_IN_C},
+        "tolerance": OTHER_LIBM if target.tool_prefix and not vectors.exact else SAME_LIBM,
         "ticks": sum(vectors.statuses.values()),
         "example_ticks": int(np.clip(1.0 / flt.dt, 1, 100)),
         "example_state": doubles(vectors.example_state),
@@ -89,7 +92,7 @@ def describe(
 def _most_steps(program: Program, vectors: Vectors) -> int:
     """The kernels' own caps, read off a tick that is forced to reach them all."""
     forced = clone(program)
-    forced["exhaust"] = 1.0
+    forced["exhaust"] = codes.EVERY_FLIGHT
     forced.call("reset", forced["neutral"])
     out = np.empty(program.sizes.inputs)
     forced.call("step", vectors.example_state, vectors.example_nominal, out, 0, 0)

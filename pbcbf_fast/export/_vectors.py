@@ -35,6 +35,7 @@ class Vectors:
     # A tick with finite values, if possible one on which the filter acts.
     example_state: Array
     example_nominal: Array
+    exact: bool  # they do not depend on which libm is used
 
 
 class _Tick(NamedTuple):
@@ -141,7 +142,7 @@ def record(
         default=blank,
     )
     statuses = {status.name: int(counts[status]) for status in Status if counts[status]}
-    return Vectors("\n".join(recorder.lines) + "\n", statuses, example.x, example.nominal)
+    return Vectors("\n".join(recorder.lines) + "\n", statuses, example.x, example.nominal, exact)
 
 
 def _is_ordinary(tick: _Tick) -> bool:

@@ -129,6 +129,10 @@ def _parts(index: Any) -> tuple[Any, ...]:
 
 @stands_for("getitem")
 def _get(array: Traced, index: Any) -> Any:
+    if isinstance(index, str):
+        raise UntraceableError(
+            f"it asks for {index!r}, but p is a flat array. Give System params={{{index!r}: ...}}"
+        )
     if varies(index):
         return plain(_gather(array, _parts(index)))
     return plain(Traced(array.numbers[lower(index)], array.dtype))

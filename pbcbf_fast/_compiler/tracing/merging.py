@@ -1,5 +1,6 @@
 """Joining the two sides of a branch on the state: both are computed, and the condition selects."""
 
+import functools
 import types
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,6 +14,7 @@ import numpy as np
 from pbcbf_fast._compiler.tracing.arrays import BOOL, Traced, entries, lift
 from pbcbf_fast._compiler.tracing.elementwise import where
 from pbcbf_fast._compiler.tracing.graph import STALE, Turn, UntraceableError, recording
+from pbcbf_fast._support.parameters import Parameters, parts
 
 _NUMERIC = (Traced, Real, np.bool_)
 _EMPTY = object()
@@ -94,6 +96,10 @@ def save(roots: Iterable[Any]) -> Contents:
                 waiting.append(value.cell_contents)
         elif isinstance(value, types.FunctionType):
             waiting += getattr(value, "__wrapped__", value).__closure__ or ()
+        elif isinstance(value, Parameters):
+            waiting.append(parts(value)[1])
+        elif isinstance(value, functools.partial):
+            waiting += value.func, value.args, value.keywords
         elif isinstance(value, types.BuiltinMethodType | types.MethodType):
             waiting.append(value.__self__)
     return contents

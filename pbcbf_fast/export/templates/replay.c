@@ -7,7 +7,7 @@
 
 /* Outputs may differ by this share of each input's range; h and h_P by this share of 1 + |h|. */
 #ifndef TOLERANCE
-#define TOLERANCE 1e-9
+#define TOLERANCE @{tolerance}
 #endif
 
 enum { TICKS = @{ticks}, MOST_SHOWN = 10 };
