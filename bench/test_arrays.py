@@ -105,7 +105,7 @@ def arm():
 @pytest.mark.parametrize("model", [discs, quadrotor, arm])
 def test_against_the_same_model_by_hand(bench, model):
     arrays, by_hand, x, nominal = model()
-    assert arrays.step(x, nominal) == pytest.approx(by_hand.step(x, nominal), abs=1e-3)
+    assert arrays.predict(x).h_p == pytest.approx(by_hand.predict(x).h_p, abs=1e-6)
     jobs = [bench.ticks(flt, x, nominal, 5) for flt in (arrays, by_hand)]
     bench.measure(f"{model.__name__}, in arrays", jobs[0])
     bench.compare("over the same by hand", "x", operator.truediv, *jobs)

@@ -56,7 +56,7 @@ def check_agreement(
     counts = [role.results for role in model.barriers]
     firsts = np.cumsum([0, *counts]).tolist()
     laws = {first: barrier.backup for first, barrier in zip(firsts, barriers, strict=False)}
-    laws |= {firsts[-1] + k: escape.law for k, escape in enumerate(escapes)}  # type: ignore[misc]
+    laws |= {firsts[-1] + k: escape.law for k, escape in enumerate(escapes)}
     tests = {firsts[-1] + k: escape.settled for k, escape in enumerate(escapes)}
     for index, x in enumerate(typical_states(program)):
         u[:] = program["neutral"] + (-0.3) ** (index + 1) * program["scale"]

@@ -23,7 +23,7 @@ def find_homes(program: Program) -> Array:
     p = read_only(program["params"])
 
     def places(x: Array) -> Array:
-        token = _grid.visits.set(visited := [])
+        token = _grid.visits.set(visited := list[Array]())
         for role, function in functions:
             given = {"x": x.copy(), "u": program["neutral"].copy(), "p": role.layout.views(p)}
             with suppress(Exception), warnings.catch_warnings(action="ignore"):

@@ -110,7 +110,7 @@ class _Run(NamedTuple):
     """Consecutive barriers or laws that one function serves."""
 
     target: str | None
-    count: int
+    length: int
     by_entry: bool = False  # it is told which of them is wanted
 
 
@@ -241,8 +241,13 @@ def glue(model: Model) -> str:
         _Run(names[role.digest] + "_one" * (role.results > 1), role.results, role.results > 1)
         for role in model.barriers
     ]
-    backups = _runs([role and names[role.digest] for role in model.laws])
-    tests = _runs([None] * sizes.barriers + [role and names[role.digest] for role in model.settled])
+    backups = _runs([names[role.digest] if role else None for role in model.laws])
+    tests = _runs(
+        [
+            names[role.digest] if role else None
+            for role in (*[None] * sizes.barriers, *model.settled)
+        ]
+    )
     parts += [_dispatch("model_settled", tests, ""), _all_barriers(model.barriers, names)]
     for suffix in ("", "_lanes"):
         parts += [_dispatch("model_barrier", barriers, suffix), _dispatch("own", backups, suffix)]

@@ -35,7 +35,7 @@ def check_barriers(barriers: Any) -> tuple[Barrier, ...]:
 
 def barrier_names(barriers: Sequence[Barrier], heights: Sequence[Role]) -> list[str]:
     """Each one's own name, or its function's, or its place in the list; then its entry."""
-    found = []
+    found: list[str] = []
     for index, (barrier, role) in enumerate(zip(barriers, heights, strict=True)):
         name = barrier.name or getattr(barrier.h, "__name__", "<lambda>")
         name = f"h{index}" if name in ("<lambda>", "_lambdifygenerated") else name

@@ -173,7 +173,7 @@ def _by_index(given: Any, system: System) -> Any:
     """A parameter's name stands for all of its entries."""
     if not isinstance(given, list | tuple):
         return given
-    spans, found = system._layout.spans, []
+    spans, found = system._layout.spans, list[Any]()
     for item in given:
         if isinstance(item, str):
             span = spans[checked.choice("a name in uncertain", item, list(spans))]

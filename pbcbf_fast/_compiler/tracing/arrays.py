@@ -83,6 +83,9 @@ class Traced(NDArrayOperatorsMixin):
     def transpose(self, *axes: Any) -> "Traced":
         return Traced(self.numbers.transpose(*axes), self.dtype)
 
+    def move_axis(self, source: int, destination: int) -> "Traced":
+        return Traced(np.moveaxis(self.numbers, source, destination), self.dtype)
+
     def flatten(self, order: Any = "C") -> "Traced":
         return Traced(self.numbers.flatten(order), self.dtype)
 
@@ -177,7 +180,7 @@ def constants(array: Traced) -> Any:
             stored = graph.tables[table].values
             values.append(None if stored is None else stored[place])
         else:
-            values.append(graph.value(number))
+            values.append(graph.value(int(number)))
         if values[-1] is None:
             return None
     found = np.array(values, dtype=array.dtype).reshape(array.shape)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pbcbf_fast._compiler.tracing.graph import ARITHMETIC, COMPARISONS, LOGIC, Graph, Node
 from pbcbf_fast._compiler.tracing.loops import Family, Likeness, is_invariant
@@ -28,7 +29,7 @@ class Module:
         self.declarations: dict[str, None] = {}
         self._arrays: dict[tuple[str, bytes], str] = {}
 
-    def array(self, kind: str, values: Sequence[float]) -> str:
+    def array(self, kind: str, values: ArrayLike) -> str:
         """A constant array of ``double`` or ``i32``. Every target is little-endian."""
         content = np.asarray(values, "<f8" if kind == "double" else "<i4").tobytes()
         if (kind, content) not in self._arrays:
@@ -108,7 +109,7 @@ class Writer:
         table = self._graph.tables[number]
         return (
             f"%{table.name}" if table.values is None else self.module.array("double", table.values)
-        )  # type: ignore[arg-type]
+        )
 
     def _operate(self, node: Node, operands: Sequence[str]) -> str:
         operation, listed = node.operation, ", ".join(operands)

@@ -136,10 +136,10 @@ def reduce(
 
 
 def accumulate(ufunc: np.ufunc, array: Any, axis: int = 0) -> Traced:
-    rows = list(np.moveaxis(lift(array) + 0, axis, 0))
+    rows = list(lift(lift(array) + 0).move_axis(axis, 0))
     for k in range(1, len(rows)):
         rows[k] = ufunc(rows[k - 1], rows[k])
-    return Traced(np.moveaxis(lift(rows).numbers, 0, axis), lift(rows).dtype)
+    return lift(rows).move_axis(0, axis)
 
 
 def outer(ufunc: np.ufunc, left: Any, right: Any) -> Any:

@@ -120,8 +120,24 @@ class Graph:
             return ZERO
         if operation in ("fadd", "or") and 0.0 in values:
             return operands[values[0] == 0.0]
+        if (
+            operation in ("sin", "cos")
+            and (wave := self._known_wave(operation, *operands)) is not None
+        ):
+            return wave
         node = Node(operation, operands)
         return self._add(node, node)
+
+    def _known_wave(self, operation: str, angle: int) -> int | None:
+        """A matrix of the differences between angles has each twice, and zeros."""
+        if self.nodes[angle].operation != "fsub":
+            return None
+        left, right = self.nodes[angle].operands
+        if left == right:
+            return self.apply(operation, ZERO)
+        opposite = self._known.get(Node("fsub", (right, left)), ZERO)
+        mirror = self._known.get(Node(operation, (opposite,)))
+        return self.apply("fneg", mirror) if mirror and operation == "sin" else mirror
 
     def fold(self, operation: str, operands: Sequence[int]) -> int:
         """Combine them from left to right."""

@@ -94,13 +94,13 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
 
 @stands_for(np.cross, np.linalg.cross)
 def _cross(left: Any, right: Any, *, axis: int = -1) -> Any:
-    a, b = (np.moveaxis(lift(side), axis, 0) for side in (left, right))
+    a, b = (lift(side).move_axis(axis, 0) for side in (left, right))
     if len(a) == len(b) == 2:
         return a[0] * b[1] - a[1] * b[0]
     if not len(a) == len(b) == 3:
         raise ValueError("a cross product needs two vectors of 3 entries")
     parts = [a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))]
-    return np.moveaxis(lift(parts), 0, axis)
+    return lift(parts).move_axis(0, axis)
 
 
 @stands_for(np.linalg.norm, "scipy.linalg.norm")
@@ -158,7 +158,7 @@ def _solve_one(matrix: Traced, right: Traced) -> Any:
         determinant = a * d - b * c
         _require(abs(determinant) > ROUNDING * abs(a * d))
         return lift([d * right[0] - b * right[1], a * right[1] - c * right[0]]) / determinant
-    rows = list(np.hstack([matrix, right]))  # type: ignore[list-item]
+    rows = list(np.hstack([matrix, right]))
     _eliminate(rows)
     found: list[Any] = [None] * n
     for k in reversed(range(n)):

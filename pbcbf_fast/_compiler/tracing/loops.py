@@ -67,7 +67,7 @@ class Likeness:
 
     def chain(self, number: int) -> list[int] | None:
         """The terms, in order, of a long sum or the like."""
-        operation, terms = self._nodes[number].operation, []
+        operation, terms = self._nodes[number].operation, list[int]()
         if operation not in ("fadd", "min", "max", "or", "and"):
             return None
         while self._nodes[number].operation == operation and (not terms or self._uses[number] == 1):

@@ -45,7 +45,7 @@ class Library:
         return Library(found) if callable(found) else found
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> Any:
         """By which NumPy takes it for the type that it stands for."""
         return np.dtype(self.function)
 
@@ -59,7 +59,8 @@ def _number(value: Any) -> Traced:
 
 
 def _checked(result: Any, failed: Any) -> Any:
-    recording.get().check(*entries(lift([failed, result]).numbers))
+    condition, witness = entries(lift([failed, result]).numbers)
+    recording.get().check(condition, witness)
     return result
 
 

@@ -19,14 +19,15 @@ def _running(ufunc: np.ufunc, array: Any, axis: int | None = None) -> Any:
     return accumulate(ufunc, lift(array).reshape(-1) if axis is None else array, axis or 0)
 
 
-for _ufunc, _functions in {
+_REDUCTIONS: dict[np.ufunc, list[Any]] = {
     np.add: [np.sum],
     np.multiply: [np.prod],
     np.minimum: [np.min, np.amin],
     np.maximum: [np.max, np.amax],
     np.logical_and: [np.all],
     np.logical_or: [np.any],
-}.items():
+}
+for _ufunc, _functions in _REDUCTIONS.items():
     stands_for(*_functions)(functools.partial(_reduction, _ufunc))
 stands_for(np.cumsum)(functools.partial(_running, np.add))
 stands_for(np.cumprod)(functools.partial(_running, np.multiply))
@@ -57,15 +58,15 @@ def _range(array: Any, axis: Any = None) -> Any:
 
 @stands_for(np.diff)
 def _differences(array: Any, n: int = 1, axis: int = -1) -> Any:
-    rows = np.moveaxis(lift(array), axis, 0)
+    rows = lift(array).move_axis(axis, 0)
     for _ in range(n):
         rows = rows[1:] - rows[:-1]
-    return np.moveaxis(rows, 0, axis)
+    return rows.move_axis(0, axis)
 
 
 @stands_for(np.argmin)
 def _place_of_least(array: Any, axis: int | None = None) -> Any:
-    rows = lift(array).reshape(-1) if axis is None else np.moveaxis(lift(array), axis, 0)
+    rows = lift(array).reshape(-1) if axis is None else lift(array).move_axis(axis, 0)
     least, place = rows[0], np.zeros(rows.shape[1:], int)
     for k in range(1, len(rows)):
         better = (rows[k] < least) | ((rows[k] != rows[k]) & (least == least))  # NumPy's picks NaN
@@ -80,12 +81,12 @@ def _place_of_most(array: Any, axis: int | None = None) -> Any:
 
 @stands_for(np.sort)
 def _sort(array: Any, axis: int = -1) -> Any:
-    rows = list(np.moveaxis(lift(array), axis, 0))
+    rows = list(lift(array).move_axis(axis, 0))
     for end in range(1, len(rows)):
         for k in range(end, 0, -1):
             pair = rows[k - 1], rows[k]
             rows[k - 1], rows[k] = np.minimum(*pair), np.maximum(*pair)
-    return np.moveaxis(lift(rows), 0, axis)
+    return lift(rows).move_axis(0, axis)
 
 
 @stands_for(np.clip)

@@ -133,4 +133,4 @@ class Joiner:
         given = index if isinstance(index, tuple) else (index,)
         parts = [lift(np.r_[part] if isinstance(part, slice) else part) for part in given]
         join = np.hstack if isinstance(self._original, type(np.r_)) else np.column_stack
-        return join(parts)  # type: ignore[arg-type]
+        return join(parts)
