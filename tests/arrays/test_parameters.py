@@ -87,13 +87,13 @@ def test_a_mistake_is_named(params, error, message):
 def test_a_controller_writes_them_and_a_campaign_varies_them_by_name():
     def controller(t, x, p):
         if t > 0.5:
-            p["wall"][0, 0] = 1.0
+            p["wall"][0, 0] = -1.0
             p["mass"] = 1.0
         return -np.ones(1)
 
     scenario = Scenario(cart(), controller, [9.0, 0.0], uncertain=["mass"])
     flown = scenario.simulate()
-    assert flown.x[-1, 0] == pytest.approx(1.0, abs=1e-3)
+    assert flown.x[-1, 0] == pytest.approx(-1.0, abs=1e-3)
     assert flown.x[100, 1] == pytest.approx(-0.51 / 2.0 - 0.49)
     assert Campaign(scenario).run(20).violations == 0
     assert Campaign(scenario, parameter_error=0.5).run(20).violations > 0
