@@ -19,7 +19,16 @@ from collections import Counter
 VERSION = 1
 REQUEST = struct.Struct("<HHIII4d2d")  # version, 0, session, sequence, n_params, x, nominal
 REPLY = struct.Struct("<HHIII2d2d")  # version, status, session, sequence, ticks, u, h_P
-STATUSES = ("PASSED", "FILTERED", "BACKUP", "UNRECOVERABLE", "CONFLICT", "HORIZON", "BAD_INPUT")
+STATUSES = (
+    "PASSED",
+    "FILTERED",
+    "BACKUP",
+    "UNRECOVERABLE",
+    "CONFLICT",
+    "HORIZON",
+    "BAD_INPUT",
+    "MISMATCH",
+)
 DT = 0.001  # s; the server's --rate must match
 
 # The bundled F-104, in SI units, and its level flight.

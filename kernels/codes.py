@@ -20,6 +20,8 @@ class Status(IntEnum):
     """The escape does not end within the horizon."""
     BAD_INPUT = 7
     """A state, input, parameter or model value is not finite."""
+    MISMATCH = 8
+    """The measured motion contradicts the declared bounds. The output still does its best."""
 
     @property
     def certified(self) -> bool:
@@ -28,13 +30,14 @@ class Status(IntEnum):
 
 
 # Plain integers, because the kernels return them through a C interface.
-PASSED, FILTERED, BACKUP, UNRECOVERABLE, CONFLICT, HORIZON, BAD_INPUT = map(int, Status)
+PASSED, FILTERED, BACKUP, UNRECOVERABLE, CONFLICT, HORIZON, BAD_INPUT, MISMATCH = map(int, Status)
 
 METHODS = ("guarded", "paper", "basic")
 GUARDED, PAPER, BASIC = range(3)
 
-# Where a law comes from: the user, Eq. 27-31 or 35, Eq. 22-26, the brake, or a steady motion.
-OWN_LAW, AUTOMATIC_LAW, HDDOT_LAW, BRAKE_LAW, STEADY_LAW = range(5)
+# Where a law comes from: the user, Eq. 27-31 or 35, Eq. 22-26, the brake, a steady motion, or a
+# constant that is optimised.
+OWN_LAW, AUTOMATIC_LAW, HDDOT_LAW, BRAKE_LAW, STEADY_LAW, OPTIMAL_LAW = range(6)
 
 # How a flight ended, from worst to best. As a verdict, `FAILED` also stands for a lost barrier.
 FAILED, OPEN, ASSUMED, SETTLED = range(4)
@@ -44,7 +47,7 @@ FAILED, OPEN, ASSUMED, SETTLED = range(4)
 NO_ESCAPE, MOST_URGENT = -1, -2
 
 # What is sent when the state cannot be trusted.
-HOLD_LAST, PASS_NOMINAL, SEND_FIXED = range(3)
+HOLD_LAST, PASS_NOMINAL, SEND_FIXED, FLY_ESCAPE = range(4)
 
 # What a forced worst case runs to its cap. The second is for counting RK4 steps.
 EVERY_LOOP, EVERY_FLIGHT = 1, 2

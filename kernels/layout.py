@@ -34,6 +34,14 @@ class Sizes:
     feedback: int  # some backup or written escape depends on the state
     automatic: int  # some backup law is derived (Eq. 27-31, 35)
     hddot: int  # some backup law maximises hddot (Eq. 22)
+    optimal: int = 0  # some backup is a constant that is optimised
+    tracks: int = 0  # each tick predicts the next one's state
+    biased: int = 0  # something may be added to xdot
+    bounded: int = 0  # a disturbance or noise is declared
+    pushes: int = 0  # states with a disturbance
+    channels: int = 0  # those, and then the states with noise
+    others: int = 0  # flights beside the nominal one: one each way for every channel
+    tube: int = 0  # numbers that describe those flights
 
 
 class Workspace:
@@ -67,6 +75,16 @@ class Workspace:
     margin: Annotated[Pointer, "barriers"]
     law: Annotated[Pointer, "laws"]
     params: Annotated[Pointer, "params"]
+
+    # How the plant may differ from the model.
+    uncertain: int  # the following are in force, as they are not while escapes are derived
+    disturbance: Annotated[Pointer, "states", "tracks"]
+    noise: Annotated[Pointer, "states", "tracks"]
+    channel_state: Annotated[Pointer, "channels"]
+    judges: int  # the bounds leave nothing unexplained, so the motion can contradict them
+    state_gain: float  # of the observer, per tick; 0 if the filter does not adapt
+    error_gain: float  # in 1/s
+    drifts: Annotated[Pointer, "states", "joint"]  # no rate depends on it
 
     # What the model's code shows, and so holds at every state.
     read: Annotated[Pointer, "states"]  # some barrier reads this state
@@ -118,6 +136,35 @@ class Workspace:
     proxqp_failures: int
     direct_iterations: int
 
+    # What is believed of the plant. Between ticks, the states are those expected at the next.
+    error: Annotated[Pointer, "states"]  # of xdot, as learnt
+    bias: Annotated[Pointer, "states"]  # that, and any push on the flight in hand
+    known: int  # the rest follows from an earlier tick
+    middle: Annotated[Pointer, "states", "tracks"]  # of a box that holds the true state
+    reach: Annotated[Pointer, "states", "tracks"]  # its half-widths
+    estimate: Annotated[Pointer, "states", "tracks"]
+    usual_surprise: Annotated[Pointer, "states", "tracks"]
+    last_surprise: Annotated[Pointer, "states", "tracks"]
+    earlier_surprise: Annotated[Pointer, "states", "tracks"]
+    doubt: Annotated[Pointer, "channels"]  # of the state that is flown, as a share of its noise
+    last_escape: int  # with its input, for when the sensors fail
+    last_escape_input: Annotated[Pointer, "inputs", "tracks"]
+    constants: Annotated[Pointer, "barriers", "inputs", "optimal"]  # the best found so far
+    optimised: Annotated[Pointer, "barriers", "optimal"]  # since the last reset
+
+    # The tube about the flight in hand. Its first `size.tube` numbers are copied as one.
+    others: Annotated[Pointer, "others", "states"]
+    gaps: Annotated[Pointer, "others", "barriers"]  # each one's h less the nominal flight's
+    pushed: Annotated[Pointer, "barriers", "bounded"]  # what disturbances can have taken off h
+    loss: Annotated[Pointer, "barriers", "bounded"]  # with the noise
+    spare: Annotated[Pointer, "barriers", "bounded"]  # what more the rows allow for noise
+    first_tube: Annotated[Pointer, "tube"]  # where this tick's input begins to act
+    loss_before: Annotated[Pointer, "barriers", "bounded"]  # at the start of the last step
+    loss_halfway: Annotated[Pointer, "barriers", "bounded"]
+    other_inputs: Annotated[Pointer, "others", "inputs"]
+    stir: Annotated[Pointer, "states", "bounded"]  # how far the others have just moved
+    wide: int  # the flight in hand has a tube
+
     # What holds throughout one tick.
     blur: float  # differences are taken over this many times their usual span
     safe_so_far: int  # no barrier is lost before this tick's input can act
@@ -133,6 +180,7 @@ class Workspace:
     held_h: Annotated[Pointer, "barriers"]  # when the input has been held
     lowest: Annotated[Pointer, "barriers"]
     lowest_time: Annotated[Pointer, "barriers"]
+    lowest_spare: Annotated[Pointer, "barriers", "bounded"]
     ended: Annotated[Pointer, "barriers"]
 
     # The flight that this tick sends, and the next can fall back on. Only the checker writes it.
@@ -170,6 +218,8 @@ class Workspace:
     backups: Annotated[Pointer, "barriers", "inputs"]
     stop_time: Annotated[Pointer, "barriers"]
     swing: Annotated[Pointer, "barriers"]  # how far h moves in a window of the escape
+    allowance: Annotated[Pointer, "barriers", "bounded"]  # of h_P, for noise
+    push_rate: Annotated[Pointer, "barriers", "bounded"]  # how fast a disturbance can lower h
     needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
     floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon

@@ -16,7 +16,7 @@ MOST_BLUR = 100.0  # by then they are about as long as a step
 
 
 @linked
-def dynamics(lanes: int, x: Pointer, u: Pointer, p: Pointer, rate: Pointer) -> None:
+def own_dynamics(lanes: int, x: Pointer, u: Pointer, p: Pointer, rate: Pointer) -> None:
     """Write xdot for one lane or for all."""
 
 
@@ -52,14 +52,23 @@ def class_k(h: float) -> float:
     raise NotImplementedError
 
 
+@inlined
+def dynamics(work: Workspace, lanes: int, x: Pointer, u: Pointer, rate: Pointer) -> None:
+    """The user's xdot, plus what is taken to be its error."""
+    own_dynamics(lanes, x, u, work.params, rate)
+    for i in range(size.states if size.biased else 0):
+        for lane in range(lanes):
+            rate[i * lanes + lane] += work.bias[i]
+
+
 @called
 def derivative(work: Workspace, x: Pointer, u: Pointer, rate: Pointer) -> None:
-    dynamics(1, x, u, work.params, rate)
+    dynamics(work, 1, x, u, rate)
 
 
 @called
 def derivative_lanes(work: Workspace, x: Pointer, u: Pointer, rate: Pointer) -> None:
-    dynamics(size.lanes, x, u, work.params, rate)
+    dynamics(work, size.lanes, x, u, rate)
 
 
 @inlined

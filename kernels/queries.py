@@ -6,10 +6,12 @@ from .certify.checker import all_safe, begin
 from .certify.hold import hold, start_watching
 from .certify.stop import predict_lanes
 from .certify.stop_rule import find_direct
-from .codes import BASIC, FAILED, GUARDED, HIGHEST_ORDER, NO_ESCAPE, PAPER
-from .escapes.automatic import influence
+from .certify.tube import has_tube
+from .codes import BASIC, FAILED, GUARDED, HIGHEST_ORDER, NO_ESCAPE, OPTIMAL_LAW, PAPER
+from .escapes.automatic import automatic_law, influence
 from .escapes.backup import backup_input, backup_lanes
-from .escapes.integrate import rk4
+from .escapes.held import held_input
+from .escapes.integrate import fly_held, rk4
 from .escapes.steady import find_trims
 from .layout import Pointer, Workspace
 from .model import (
@@ -19,16 +21,19 @@ from .model import (
     barrier_values,
     derivative,
     dynamics,
+    height,
     set_blur,
     settled,
 )
 from .numerics.lanes import spread, take_lane
 from .numerics.limits import clip
-from .numerics.vectors import add_scaled, clamp, copy, lesser
+from .numerics.vectors import add_scaled, clamp, copy, fill, lesser
 from .primitives import entry, inlined, size, stack
 from .qp.direct import allow_steps
 from .qp.stage import solve
+from .search.bounds import stop_in_tube
 from .search.choice import consider_others
+from .search.optimal import optimise
 from .search.sensitivity import heights_at_stops
 
 GRADIENT_STEP = 1e-6  # relative to a state of ordinary size, or absolute for one under 1
@@ -54,7 +59,10 @@ def own_law(work: Workspace, law: int, x: Pointer, u: Pointer, is_settled: Point
 def barrier_backup(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> int:
     """Write a barrier's own backup input, whether written or derived."""
     set_blur(work, x)
-    backup_input(work, barrier, x, u)
+    if size.optimal and work.law[barrier] == OPTIMAL_LAW:  # its first guess will do
+        automatic_law(work, barrier, x, u)
+    else:
+        backup_input(work, barrier, x, u)
     return 0
 
 
@@ -71,6 +79,7 @@ def advance(work: Workspace, steps: int, x: Pointer, u: Pointer, lowest: Pointer
     h = stack(size.barriers)
     set_blur(work, x)
     start_watching(work, x, h)
+    work.wide = False
     finite = hold(work, 0.0, work.dt, steps, x, u, h)
     for barrier in range(size.barriers):
         lowest[barrier] = lesser(lowest[barrier], work.lowest[barrier] if finite else math.nan)
@@ -87,6 +96,9 @@ def _look_ahead(work: Workspace, nudged: Pointer, h: Pointer) -> None:
     take_lane(size.states, size.lanes, nudged, x)
     find_direct(work, x, direct)
     for barrier in range(size.barriers):
+        if has_tube(work):
+            work.stop_time[barrier] = stop_in_tube(work, barrier, direct[barrier] != 0.0, x)
+            continue
         copy(size.states * size.lanes, nudged, moved)
         if work.method != BASIC:
             as_printed = work.method == PAPER or direct[barrier] != 0.0
@@ -106,11 +118,16 @@ def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -
     widths = stack(size.states)
     n, m, lanes, pairs = size.states, size.inputs, size.lanes, (size.lanes - 1) // 2
     set_blur(work, x)
+    fill(size.channels, 1.0, work.doubt)
+    fill(size.barriers * size.optimal, False, work.optimised)
     begin(work, 0, x, h, work.h_p)
+    for barrier in range(size.barriers):  # the search goes by h less what the noise may hide
+        result[barrier * (4 + m + n)], work.h[barrier] = work.h[barrier], h[barrier]
     work.chosen = NO_ESCAPE
     for barrier in range(size.barriers):
         work.stop_time[barrier] = work.unfinished[barrier] = 0.0
         if not size.joint and work.method != BASIC:
+            optimise(work, barrier, x)
             backup_input(work, barrier, x, work.backups + barrier * m)
     if size.joint:
         find_trims(work)
@@ -133,7 +150,7 @@ def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -
     failed = size.joint and work.outlook == FAILED and all_safe(work.h_p)
     for barrier in range(size.barriers):
         row = result + barrier * (4 + m + n)
-        row[0], row[1] = work.h[barrier], math.nan if failed else work.h_p[barrier]
+        row[1] = math.nan if failed else work.h_p[barrier]
         row[2], row[3] = work.stop_time[barrier], not work.unfinished[barrier]
         if work.method != BASIC:
             copy(m, work.backups + barrier * m, row + 4)
@@ -150,6 +167,31 @@ def influences(work: Workspace, x: Pointer, result: Pointer) -> int:
             for order in range(HIGHEST_ORDER):
                 matters = work.method != GUARDED or work.relevant[barrier * size.inputs + j] != 0.0
                 orders[order] = influence(work, barrier, j, order + 1, x) if matters else 0.0
+    return 0
+
+
+@entry
+def aim_push(
+    work: Workspace, barrier: int, law: int, steps: int, x: Pointer, bound: Pointer, push: Pointer
+) -> int:
+    """Write the disturbance at the bound that most lowers an h, some steps of a law from now."""
+    state, change, u = stack(size.states), stack(size.states), stack(size.inputs)
+    span, unpushed = work.step_ticks * work.dt, 0.0
+    set_blur(work, x)
+    fill(size.states, 0.0, work.bias)
+    if size.escapes:
+        find_trims(work)
+    for i in range(-1, size.states):
+        copy(size.states, x, state)
+        if i >= 0:
+            state[i] += bound[i] * work.dt
+        for _ in range(steps if i < 0 or bound[i] > 0.0 else 0):
+            held_input(work, law, span, state, u)
+            fly_held(work, span, u, state, change)
+        if i < 0:
+            unpushed = height(work, barrier, state)
+        else:
+            push[i] = bound[i] if height(work, barrier, state) < unpushed else -bound[i]
     return 0
 
 
@@ -177,7 +219,7 @@ def bare_steps(
         add_scaled(size.states, start, 0.0, state, state)
         for _step in range(steps):
             backup_lanes(work, barrier, 1, state, u)
-            dynamics(1, state, u, work.params, rate)
+            dynamics(work, 1, state, u, rate)
             rk4(work, barrier, 1, work.prediction_step, state, u, rate, ahead)
             copy(size.states, ahead, state)
     copy(size.states, state, end)

@@ -10,9 +10,11 @@ from .codes import (
     CONFLICT,
     FAILED,
     FILTERED,
+    FLY_ESCAPE,
     GUARDED,
     HOLD_LAST,
     HORIZON,
+    MISMATCH,
     NO_ESCAPE,
     OPEN,
     PASS_NOMINAL,
@@ -22,12 +24,13 @@ from .codes import (
 )
 from .escapes.steady import find_trims
 from .layout import Pointer, Workspace
-from .model import set_blur
+from .model import barrier_values, set_blur
 from .numerics.limits import JUST_INSIDE, clip, shrink
 from .numerics.vectors import all_finite, copy, equal, fill, lesser
 from .primitives import entry, inlined, size, stack
 from .qp.direct import allow_steps
 from .search.propose import propose, set_anchor
+from .tracking import anticipate, believe, escape_blind, forget_plant
 
 
 @inlined
@@ -108,6 +111,33 @@ def _filter(
 
 
 @inlined
+def _take_state(work: Workspace, measured: Pointer, x: Pointer, wanted: Pointer) -> bool:
+    """Write the state to fly from. With the sensors out, the escape may take over as nominal."""
+    u = stack(size.inputs)
+    copy(size.states, measured, x)
+    if all_finite(size.states, measured):
+        return believe(work, measured, x)
+    if work.on_bad_state == FLY_ESCAPE and escape_blind(work, x, u):
+        copy(size.inputs, u, wanted)
+    else:
+        copy(size.states, measured, x)
+    return True
+
+
+@inlined
+def _report_tracked(work: Workspace, measured: Pointer, status: int) -> int:
+    """Report h as measured, and note the escape in case the sensors fail. Returns the status."""
+    if not all_finite(size.states, measured):
+        fill(size.barriers, math.nan, work.h)
+        fill(size.barriers, math.nan, work.h_p)
+        return BAD_INPUT
+    barrier_values(measured, work.params, work.h)
+    work.last_escape, first = work.escape, 0 if size.joint else work.escape * size.inputs
+    copy(size.inputs, work.backups + first, work.last_escape_input)
+    return status
+
+
+@inlined
 def _tick(
     work: Workspace,
     state: Pointer,
@@ -117,22 +147,27 @@ def _tick(
     solver: int,
     context: int,
 ) -> int:
-    wanted, u = stack(size.inputs), stack(size.inputs)
+    wanted, u, x = stack(size.inputs), stack(size.inputs), stack(size.states)
     m = size.inputs
     # A controller that fails is no reason to stop protecting the plant.
     for j in range(m):
         wanted[j] = nominal[j] if math.isfinite(nominal[j]) else work.output[j]
+    within = _take_state(work, state, x, wanted) if size.tracks else True
     allow_steps(work)
     set_anchor(work, wanted)
 
-    status = _filter(work, state, blind_escape, solver, context, u)
+    status = _filter(work, x if size.tracks else state, blind_escape, solver, context, u)
     work.escape = work.kept_escape if work.method == GUARDED else NO_ESCAPE
-    if status == BAD_INPUT:
+    if size.tracks and status != BAD_INPUT:
+        status = _report_tracked(work, state, status if within else MISMATCH)
+    elif status == BAD_INPUT:
         work.escape, work.kept_ticks = NO_ESCAPE, 0
         fill(size.barriers, math.nan, work.h)
         fill(size.barriers, math.nan, work.h_p)
         if work.on_bad_state == HOLD_LAST:
             copy(m, work.output, u)
+        elif size.tracks and work.on_bad_state == FLY_ESCAPE:
+            copy(m, work.last_escape_input, u)
         else:
             copy(m, work.anchor if work.on_bad_state == PASS_NOMINAL else work.fixed, u)
     if size.ball and not equal(m, u, nominal):
@@ -140,6 +175,8 @@ def _tick(
     if not all_finite(m, nominal):
         status = BAD_INPUT
 
+    if size.tracks and work.known:
+        anticipate(work, work.queue if work.delay > 0 else u)
     if work.delay > 0:
         copy((work.delay - 1) * m, work.queue + m, work.queue)
         copy(m, u, work.queue + (work.delay - 1) * m)
@@ -179,6 +216,8 @@ def reset(work: Workspace, under_way: Pointer) -> int:
     fill(size.barriers, math.nan, work.h)
     fill(size.barriers, math.nan, work.h_p)
     forget(work)
+    forget_plant(work)
+    fill(size.barriers * size.optimal, False, work.optimised)
     work.escape, work.settled = NO_ESCAPE, False
     work.status = work.ticks = work.rk4_steps = work.guard_trials = work.qp_solves = 0
     work.proxqp_iterations = work.proxqp_failures = work.direct_iterations = 0

@@ -11,13 +11,15 @@ from ..codes import ASSUMED, FAILED, NO_ESCAPE, OPEN, SETTLED
 from ..escapes.held import held_input
 from ..layout import Pointer, Workspace
 from ..numerics.limits import clip
-from ..numerics.vectors import all_finite, copy, fill
+from ..numerics.vectors import add_scaled, all_finite, copy, fill
 from ..primitives import called, inlined, size, stack
+from .bounded_stop import predict_in_tube
 from .flight import fly_escape
 from .hold import hold, start_watching
 from .stop import predict
 from .stop_rule import find_direct
 from .tolerances import LOST
+from .tube import has_tube, rewind_tube, share_input, start_tube
 
 
 @inlined
@@ -43,11 +45,16 @@ def begin(work: Workspace, delay: int, x: Pointer, h: Pointer, on_the_way: Point
     """
     start_watching(work, x, h)
     copy(size.barriers, h, work.h)
+    work.wide = work.uncertain
+    if has_tube(work):
+        start_tube(work, x, h)
     copy(size.barriers, h, work.lowest)
     finite = all_finite(size.barriers, h)
     for waiting in range(delay):
         under_way = work.queue + waiting * size.inputs
+        share_input(work, under_way)
         finite &= hold(work, 0.0, work.dt, work.hold_steps, x, under_way, h)
+    copy(size.tube, work.others, work.first_tube)
     copy(size.barriers, work.lowest, on_the_way)
     work.safe_so_far = finite and all_safe(on_the_way)
     work.kept_verdict, work.in_hand = FAILED, work.authority_in_hand
@@ -57,12 +64,17 @@ def begin(work: Workspace, delay: int, x: Pointer, h: Pointer, on_the_way: Point
 @inlined
 def _stop_each(work: Workspace, time: float, x: Pointer) -> int:
     """The paper's case: a barrier, or each of an opposing pair, is stopped by its own backup."""
-    direct = stack(size.barriers)
+    direct, tube = stack(size.barriers), stack(size.tube)
+    copy(size.tube, work.others, tube)
     ending, first_step, work.checked_escape = ASSUMED, work.rk4_steps, 0
     find_direct(work, x, direct)
     for barrier in range(size.barriers):
         spent = work.rk4_steps - first_step
-        h_p, stop_time, stopped = predict(work, barrier, direct[barrier] != 0.0, spent, x)
+        if has_tube(work):
+            copy(size.tube, tube, work.others)
+            h_p, stop_time, stopped = predict_in_tube(work, barrier, direct[barrier] != 0.0, x)
+        else:
+            h_p, stop_time, stopped = predict(work, barrier, direct[barrier] != 0.0, spent, x)
         work.ended[barrier] = stopped
         ending = min(ending, FAILED if math.isnan(h_p) else ASSUMED if stopped else OPEN)
         if not h_p >= work.lowest[barrier]:
@@ -84,6 +96,10 @@ def check(
     clip(work, work.checked_input)
     copy(size.states, start, x)
     start_watching(work, x, h)
+    if has_tube(work):
+        rewind_tube(work)
+        share_input(work, work.checked_input)
+        add_scaled(size.barriers, h, -1.0, work.loss, h)
     finite = hold(work, 0.0, seconds, work.hold_steps, x, work.checked_input, h)
     copy(size.barriers, h, work.held_h)
     if size.joint:

@@ -8,6 +8,7 @@ from ..model import height
 from ..numerics.vectors import lesser
 from ..primitives import called, inlined, size, stack
 from .tolerances import CLOSER, CORNER_STEPS, CUBIC_FITS, LOST, TANGENT_SHARE
+from .tube import has_tube, loss_at
 
 
 @called
@@ -16,7 +17,9 @@ def _height_at(
 ) -> float:
     state = stack(size.states)
     interpolate(lanes, lanes, segment, span, share, state)
-    return height(work, barrier, state)
+    return height(work, barrier, state) - (
+        loss_at(work, barrier, share)[0] if has_tube(work) else 0.0
+    )
 
 
 @inlined

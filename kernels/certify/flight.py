@@ -6,12 +6,13 @@ from ..codes import ASSUMED, FAILED, OPEN, SETTLED
 from ..escapes.held import held_input
 from ..layout import Pointer, Workspace
 from ..model import settled
-from ..numerics.vectors import all_finite, copy
+from ..numerics.vectors import all_finite, copy, fill
 from ..primitives import called, inlined, size, stack
 from .hold import hold
 from .motion import close_window, measure_step, start_measuring, window_steps
 from .orbit import closes_orbit, set_mark
 from .tolerances import PATIENCE
+from .tube import has_tube, steer_others
 
 
 @inlined
@@ -26,6 +27,9 @@ def _declared_settled(
     value[0] = -math.inf
     settled(escape, x, work.params, value)
     declared = value[0] >= 0.0
+    for other in range(size.others if declared and has_tube(work) else 0):
+        settled(escape, work.others + other * size.states, work.params, value)
+        declared &= value[0] >= 0.0
     for barrier in range(size.barriers if declared else 0):
         declared &= h[barrier] + max(steps_left, 0) * (h[barrier] - h_before[barrier]) >= 0.0
     return declared
@@ -49,6 +53,8 @@ def fly_escape(
         if ending >= max(promised, ASSUMED) and not work.exhaust:
             break
         held_input(work, escape, span, x, u)
+        if has_tube(work):
+            steer_others(work, escape, span, step > 0 or time >= span)
         if step in (0, horizon // 2):  # an orbit may take a while to enter
             set_mark(x, u, first_mark if step == 0 else late_mark)
         copy(n, x, before)
@@ -59,6 +65,9 @@ def fly_escape(
         time += span
 
         done = measure_step(work, watched, before, x, h_before, h)
+        if closed and size.biased and work.uncertain and not work.exhaust:
+            fill(size.barriers, True, work.ended)  # the next lap may have drifted
+            return ASSUMED
         done |= closed  # a step late, so that all of the lap has been watched
         closed = closes_orbit(work, watched, first_mark, before, x, u)
         closed |= step > horizon // 2 and closes_orbit(work, watched, late_mark, before, x, u)

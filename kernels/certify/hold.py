@@ -8,6 +8,7 @@ from ..model import SHORT_SHARE, barrier_values, derivative, difference_span
 from ..numerics.vectors import add_scaled, copy, fill
 from ..primitives import called, inlined, size, stack
 from .dip import is_plain, lowest_in_step
+from .tube import has_tube, loss_at, widen
 
 
 @inlined
@@ -24,7 +25,7 @@ def hold(
 ) -> bool:
     """Advance ``x`` and its ``h`` from ``time``, and lower ``work.lowest`` to what is passed.
 
-    Returns whether every h stayed finite.
+    With a tube, each h is the least within it. Returns whether every h stayed finite.
     """
     segment, ends = stack(4 * size.states), stack(4)
     early, late = stack(size.states), stack(size.states)
@@ -42,6 +43,12 @@ def hold(
         barrier_values(early, work.params, first)
         barrier_values(late, work.params, last)
         barrier_values(segment + 2 * n, work.params, end)
+        if has_tube(work):
+            widen(work, segment, span)
+            for barrier in range(size.barriers):
+                first[barrier] -= loss_at(work, barrier, moment / span)[0]
+                last[barrier] -= loss_at(work, barrier, 1.0 - moment / span)[0]
+                end[barrier] -= work.loss[barrier]
         doubts = 0
         for barrier in range(size.barriers):  # this loop can be vectorised
             first[barrier] = (first[barrier] - h[barrier]) * (span / moment)
@@ -63,6 +70,8 @@ def hold(
             )
             work.lowest[barrier] = value[barrier] if lower else work.lowest[barrier]
             work.lowest_time[barrier] = then if lower else work.lowest_time[barrier]
+            if size.bounded and lower:
+                work.lowest_spare[barrier] = work.spare[barrier]
         copy(size.barriers, end, h)
     copy(n, segment + 2 * n, x)
     return finite

@@ -20,6 +20,7 @@ def start_measuring(work: Workspace, h: Pointer) -> None:
     for record in (work.h_travel, work.h_peak, work.h_rise, work.h_bend):
         fill(size.barriers, 0.0, record)
     copy(size.barriers, h, work.h_mark)
+    fill(size.states * size.bounded, 0.0, work.stir)
     work.activity = 1.0
 
 
@@ -31,6 +32,8 @@ def measure_step(
     still = True
     for i in range(size.states):
         moved = abs(x[i] - before[i])
+        if size.bounded:
+            moved, work.stir[i] = max(moved, work.stir[i]), 0.0
         if watched[i] and moved > STILL + ROUNDING * abs(x[i]):
             work.path[i] += moved
             work.travel[i] += moved
@@ -73,7 +76,10 @@ def _all_stopped(work: Workspace, x: Pointer, h_before: Pointer, h: Pointer) -> 
         rate = min(rise, steps * (h[barrier] - h_before[barrier]))
         jerk = (bend - work.h_bend[barrier]) * abs(bend / work.h_bend[barrier])  # if it decays
         rises = stopped_at_horizon(float(WINDOWS), direct[barrier] != 0.0, rate, bend, jerk)
-        work.ended[barrier] = rises or work.h_travel[barrier] <= DEAD * work.h_peak[barrier]
+        # A push makes a law that only damps creep for ever. h_P has counted a horizon of that.
+        creeps = size.biased != 0 and work.uncertain != 0 and abs(bend) <= DYING * abs(rise)
+        dead = work.h_travel[barrier] <= DEAD * work.h_peak[barrier]
+        work.ended[barrier] = rises or dead or creeps
         stopped &= work.ended[barrier] != 0.0
     return stopped
 

@@ -21,6 +21,12 @@ def set_mark(x: Pointer, u: Pointer, mark: Pointer) -> None:
 
 
 @inlined
+def _must_close(work: Workspace, i: int) -> bool:
+    """In a wind, a position does not. Such an orbit ends only assumed."""
+    return not (size.biased and work.uncertain and work.drifts[i])
+
+
+@inlined
 def _gap(work: Workspace, i: int, mark: Pointer, x: Pointer) -> float:
     """From a state to the mark's. An angle may have gone round."""
     gap, period = mark[i] - x[i], work.period[i]
@@ -32,7 +38,7 @@ def _nearest(work: Workspace, mark: Pointer, x: Pointer, direction: Pointer) -> 
     """How far along a direction the mark is nearest, with each state in units of its path."""
     along, length = 0.0, 0.0
     for i in range(size.states):
-        if work.path[i] > 0.0:
+        if work.path[i] > 0.0 and _must_close(work, i):
             weighted = direction[i] / (work.path[i] * work.path[i])
             along += weighted * _gap(work, i, mark, x)
             length += weighted * direction[i]
@@ -55,7 +61,8 @@ def _passes_through(
     add_scaled(n, segment + 2 * n, rest, segment + 3 * n, state)
     closed = True
     for i in range(n):
-        closed &= not watched[i] or abs(_gap(work, i, mark, state)) <= CLOSED * work.path[i] + STILL
+        if watched[i] and _must_close(work, i):
+            closed &= abs(_gap(work, i, mark, state)) <= CLOSED * work.path[i] + STILL
     return closed
 
 

@@ -17,8 +17,8 @@ from ..numerics.lanes import copy_rows, take_lane
 from ..numerics.vectors import all_finite
 from ..primitives import called, inlined, size, stack
 from .dip import lowest_in_step
-from .stop_rule import stopped_at_horizon
-from .tolerances import AT_REST, ROUNDING, SLOPE_NOISE
+from .stop_rule import keeps_rising, stopped_at_horizon
+from .tolerances import AT_REST
 
 
 @inlined
@@ -45,7 +45,7 @@ def _coast(
     share = SHORT_SHARE * work.blur  # rounding would otherwise show in the stop's time
     steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
     for steps in range(limit + 1):
-        dynamics(lanes, ahead, next_input, work.params, ahead_rate)
+        dynamics(work, lanes, ahead, next_input, ahead_rate)
         start_slope, end_slope = (
             end_slope,
             slope(work, barrier, lanes, ahead, ahead_rate, share),
@@ -69,21 +69,6 @@ def _coast(
         copy_rows(size.states, lanes, ahead_rate, segment + 3 * count)
         copy_rows(size.inputs, lanes, first_input, u)
     return steps, switched, start_slope, end_slope
-
-
-@inlined
-def _keeps_rising(
-    work: Workspace, barrier: int, h: float, hdot: float, hddot: float, last_hddot: float
-) -> bool:
-    """Whether a rise is for good, where the input does not act on hdot itself.
-
-    It is if no derivative that the input lags behind is on its way down.
-    """
-    step = work.prediction_step
-    noise = (
-        SLOPE_NOISE * hdot + ROUNDING * (abs(h) + work.blur - 1.0) / (SHORT_SHARE * step)
-    ) / step
-    return hddot >= -noise and (hddot >= last_hddot - 2.0 * noise or not work.deep[barrier])
 
 
 @inlined
@@ -144,7 +129,7 @@ def _predict(
                 interpolate(lanes, 1, segment, span, share, x)
 
         done = end_slope >= 0.0 and (
-            direct or _keeps_rising(work, barrier, value, end_slope, hddot, last_hddot)
+            direct or keeps_rising(work, barrier, value, end_slope, hddot, last_hddot)
         )
         # A brake that switches off at rest would dither there for ever.
         done |= cut and not work.deep[barrier] and end_slope**2 < AT_REST * hddot

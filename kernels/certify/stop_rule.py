@@ -1,11 +1,11 @@
 """The paper's stop rule: h has stopped falling, and nothing in sight will bend it down again."""
 
 from ..layout import Pointer, Workspace
-from ..model import DIFFERENCE_SHARE, barrier_lanes, derivative_lanes, difference_span
+from ..model import DIFFERENCE_SHARE, SHORT_SHARE, barrier_lanes, derivative_lanes, difference_span
 from ..numerics.lanes import add_scaled_rows, spread
 from ..numerics.limits import secant_ends
 from ..primitives import called, inlined, size, stack
-from .tolerances import FLAT, LASTING
+from .tolerances import FLAT, LASTING, ROUNDING, SLOPE_NOISE
 
 
 @called
@@ -31,6 +31,21 @@ def find_direct(work: Workspace, x: Pointer, direct: Pointer) -> None:
         for j in range(size.inputs):
             if work.relevant[barrier * size.inputs + j] and h[1 + j] == h[0]:
                 direct[barrier] = 0.0
+
+
+@inlined
+def keeps_rising(
+    work: Workspace, barrier: int, h: float, hdot: float, hddot: float, last_hddot: float
+) -> bool:
+    """Whether a rise is for good, where the input does not act on hdot itself.
+
+    It is if no derivative that the input lags behind is on its way down.
+    """
+    step = work.prediction_step
+    noise = (
+        SLOPE_NOISE * hdot + ROUNDING * (abs(h) + work.blur - 1.0) / (SHORT_SHARE * step)
+    ) / step
+    return hddot >= -noise and (hddot >= last_hddot - 2.0 * noise or not work.deep[barrier])
 
 
 @inlined

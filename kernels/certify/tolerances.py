@@ -24,6 +24,13 @@ DEAD = 1e-6  # of its peak; by then the flight may end early, as what is left ha
 CLOSED = 1e-5  # an orbit closes to this share of its length, which RK4 can do in 30 steps a lap
 OVERRUN = 1.25  # steps; a chord can place the closing point just beyond a step's end
 
+# Telling that the plant has left its bounds
+PUSH_ROOM = 1.1  # a push that varies within a tick can do a little more than a steady one
+LEAK = 0.02  # of the noise, per tick, so that one sample beyond it is soon forgotten
+ROUGH_PLANT = 0.6  # of a tick times the change in a rate: what a simulator's Euler step misses
+SMOOTH_PLANT = 0.03  # the same, where the state's own bound is there to cover the rest
+FAINT = 1e-9  # a state may always be off by this
+
 # Ending assumed
 FLAT = 1e-7  # h has stopped if it would fall by less than this in another horizon
 AT_REST = 1e-8  # or if, at a switch of the backup, it is within about this of its turning point

@@ -25,16 +25,16 @@ def influence(work: Workspace, barrier: int, j: int, order: int, x: Pointer) -> 
     ends = secant_ends(work, j, work.neutral[j])
     for k in range(size.inputs):
         u[k] = ends[0] if k == j else work.neutral[k]
-    dynamics(1, x, u, work.params, rate_before)
+    dynamics(work, 1, x, u, rate_before)
     for k in range(size.inputs):
         u[k] = ends[1] if k == j else work.neutral[k]
-    dynamics(1, x, u, work.params, rate_after)
+    dynamics(work, 1, x, u, rate_after)
     copy(size.inputs, work.neutral, u)
     factor = 0.5 * span
     for link in range(order):
         if link > 0:
-            dynamics(1, before, u, work.params, rate_before)
-            dynamics(1, after, u, work.params, rate_after)
+            dynamics(work, 1, before, u, rate_before)
+            dynamics(work, 1, after, u, rate_after)
             factor = 0.5 * LINK_STEPS * work.prediction_step
         add_scaled(size.states, rate_after, -1.0, rate_before, direction)
         add_scaled(size.states, x, -factor, direction, before)

@@ -1,10 +1,11 @@
 """The backup input u0(x) of a barrier, whichever law it has."""
 
-from ..codes import AUTOMATIC_LAW, OWN_LAW
+from ..codes import AUTOMATIC_LAW, OPTIMAL_LAW, OWN_LAW
 from ..layout import Pointer, Workspace
 from ..model import backup
 from ..numerics.lanes import confine, copy_rows, take_lane
 from ..numerics.limits import shrink_lanes
+from ..numerics.vectors import fill
 from ..primitives import called, inlined, size, stack
 from .automatic import automatic_law
 from .hddot import hddot_law
@@ -38,7 +39,10 @@ def _derived_law(work: Workspace, barrier: int, lanes: int, x: Pointer, u: Point
 def backup_lanes(work: Workspace, barrier: int, lanes: int, x: Pointer, u: Pointer) -> None:
     """Write u0 for each lane, within the limits."""
     state, found = stack(size.states * size.lanes), stack(size.inputs * size.lanes)
-    if (size.automatic or size.hddot) and work.law[barrier] != OWN_LAW:
+    if size.optimal and work.law[barrier] == OPTIMAL_LAW:
+        for j in range(size.inputs):
+            fill(lanes, work.constants[barrier * size.inputs + j], u + j * lanes)
+    elif (size.automatic or size.hddot) and work.law[barrier] != OWN_LAW:
         # Through copies, so that the caller's arrays can stay in registers.
         copy_rows(size.states, lanes, x, state)
         _derived_law(work, barrier, lanes, state, found)

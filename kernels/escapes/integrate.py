@@ -5,8 +5,9 @@ at its end.
 """
 
 from ..layout import Pointer, Workspace
-from ..model import dynamics
+from ..model import derivative, dynamics
 from ..numerics.lanes import add_scaled_rows, copy_rows
+from ..numerics.vectors import add_scaled, copy
 from ..primitives import called, inlined, size, stack
 from .backup import SWITCH_SHARE, backup_lanes, is_bang_bang
 
@@ -47,7 +48,7 @@ def rk4(
                 value = stage_input[j * lanes]
                 bend[j] += value if last else -value
                 split[j] = split[j] if last else value - split[j]
-        dynamics(lanes, ahead, stage_input, work.params, stage_rate)
+        dynamics(work, lanes, ahead, stage_input, stage_rate)
         add_scaled_rows(size.states, lanes, total, 1.0 if last else 2.0, stage_rate, total)
     add_scaled_rows(size.states, lanes, x, span / 6.0, total, ahead)
     switched = False
@@ -66,7 +67,7 @@ def _fly_segment(
     rk4(work, barrier, lanes, span, segment, u, segment + count, ahead)
     if size.feedback and barrier != HELD:
         backup_lanes(work, barrier, lanes, ahead, u)
-    dynamics(lanes, ahead, u, work.params, rate)
+    dynamics(work, lanes, ahead, u, rate)
     copy_rows(size.states, lanes, ahead, segment + 2 * count)
     copy_rows(size.states, lanes, rate, segment + 3 * count)
 
@@ -81,6 +82,21 @@ def fly_segment(
     else:
         _fly_segment(work, barrier, size.lanes, span, u, segment)
     work.rk4_steps += 1
+
+
+@called
+def fly_held(work: Workspace, seconds: float, u: Pointer, x: Pointer, change: Pointer) -> None:
+    """Advance ``x`` as a tick would, with no look at any barrier. Writes the change in its rate."""
+    segment = stack(4 * size.states)
+    n = size.states
+    copy(n, x, segment + 2 * n)
+    derivative(work, x, u, segment + 3 * n)
+    copy(n, segment + 3 * n, change)
+    for _ in range(work.hold_steps):
+        copy(2 * n, segment + 2 * n, segment)
+        fly_segment(work, HELD, 1, seconds / work.hold_steps, u, segment)
+    copy(n, segment + 2 * n, x)
+    add_scaled(n, segment + 3 * n, -1.0, change, change)
 
 
 @inlined

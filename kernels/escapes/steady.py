@@ -17,8 +17,16 @@ def steady_input(work: Workspace, place: int, x: Pointer, u: Pointer) -> None:
     n, m = size.states, size.inputs
     for i in range(n):
         error[i] = x[i] - work.trim_state[place * n + i]
+    copy(m, work.trim_input + place * m, u)
+    for k in range(n if size.pushes else 0):  # the trim moves to counter a push
+        push = work.bias[k] - work.error[k]
+        if push != 0.0:
+            for i in range(n):
+                error[i] += push * work.state_per_rate[(place * n + i) * n + k]
+            for j in range(m):
+                u[j] -= push * work.input_per_rate[(place * m + j) * n + k]
     for j in range(m):
-        u[j] = work.trim_input[place * m + j] - dot(n, work.gain + (place * m + j) * n, error)
+        u[j] -= dot(n, work.gain + (place * m + j) * n, error)
 
 
 @inlined

@@ -10,6 +10,7 @@ from ..layout import Pointer, Workspace
 from ..numerics.vectors import copy
 from ..primitives import called, inlined, size, stack
 from .cushion import DISTURBED
+from .optimal import optimise
 
 LOYALTY = 0.95  # another escape must lose under this share of what the chosen one does
 
@@ -44,12 +45,14 @@ def _adopt(work: Workspace, ending: int) -> None:
         work.unfinished[barrier] = not work.ended[barrier]
         work.swing[barrier] = work.h_peak[barrier] if ending == SETTLED else 0.0
         copy(size.inputs, work.checked_input, work.backups + barrier * size.inputs)
+    copy(size.barriers * size.bounded, work.lowest_spare, work.allowance)
 
 
 @called
 def consider(work: Workspace, x: Pointer, escape: int) -> bool:
     """Fly an escape from ``x``. Returns whether it has become the chosen one."""
     u = stack(size.inputs)
+    optimise(work, escape, x)
     held_input(work, escape, work.step_ticks * work.dt, x, u)
     ending = check(work, x, u, work.step_ticks, escape, FAILED)
     better = work.chosen == NO_ESCAPE or (

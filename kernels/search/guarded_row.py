@@ -12,6 +12,7 @@ from ..model import class_k, slope_lanes
 from ..numerics.limits import highest_value
 from ..numerics.vectors import copy
 from ..primitives import inlined, size, stack
+from .bounds import push_beyond
 from .cushion import LOOK_AHEAD_TICKS, cushion, floor, guard_level
 from .secants import ANCHOR, FIRST_PROBE, backup_value, fit_plane, store_row
 
@@ -97,16 +98,19 @@ def guarded_row(
     slope_lanes(work, barrier, later, later + size.states * size.lanes, later_h, later_hdot)
     heed = _heed(work, barrier, now, later, hdot)
     in_hand = cushion(work, barrier, work.reserve[barrier], work.h[barrier], h_p)
-    level = h_p - work.margin[barrier] - in_hand
+    level = (
+        h_p - work.margin[barrier] - in_hand - (work.allowance[barrier] if size.bounded else 0.0)
+    )
+    pace = work.gamma * class_k(level)
+    push = push_beyond(work, barrier, level, pace)
     for lane in range(size.lanes):
         rate = rates[lane] - work.reserve[barrier] * (hdot[lane] - rates[lane])
         alpha = work.gamma * class_k(level + heed * (later_h[lane] - h[lane]))
-        value[lane] = rate + heed * (later_hdot[lane] - hdot[lane]) + alpha
+        value[lane] = rate + heed * (later_hdot[lane] - hdot[lane]) + alpha - push
     per_value = store_row(work, barrier, value)
     work.floor[barrier] = floor(work, barrier)
 
     # gamma sets the pace that is wanted. Safety needs only that the guard's level lasts a while.
-    pace = work.gamma * class_k(level)
     lasting = guard_level(work, barrier, work.h[barrier], h_p) / (LOOK_AHEAD_TICKS * work.dt)
     wanted = work.bounds[barrier]
     needed = wanted - max(lasting - pace, 0.0) * per_value

@@ -7,6 +7,7 @@ lane (see `secants`), and the row is the plane through those values.
 import math
 
 from ..certify.stop import predict
+from ..certify.tube import has_tube
 from ..codes import GUARDED, PAPER
 from ..escapes.backup import backup_input
 from ..layout import Pointer, Workspace
@@ -14,13 +15,16 @@ from ..model import DIFFERENCE_SHARE, class_k, derivative, derivative_lanes, slo
 from ..numerics.lanes import spread
 from ..numerics.vectors import all_finite
 from ..primitives import called, inlined, size, stack
+from .bounds import find_push_rates, stop_in_tube
 from .guarded_row import guarded_row, look_ahead
+from .optimal import optimise
 from .secants import ANCHOR, FIRST_PROBE, sample_inputs, store_row
 from .sensitivity import escape_rates, stop_rates
 
 
 @inlined
 def _backup_rate(work: Workspace, barrier: int, x: Pointer, rate: Pointer) -> None:
+    optimise(work, barrier, x)
     backup_input(work, barrier, x, work.backups + barrier * size.inputs)
     derivative(work, x, work.backups + barrier * size.inputs, rate)
 
@@ -65,8 +69,10 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
     finite = all_finite(count, now + count)
     if work.method == GUARDED:
         look_ahead(work, u, now, later)
+        if size.pushes:
+            find_push_rates(work, x)
         if size.joint:
-            escape_rates(work, now, rates)
+            escape_rates(work, x, now, rates)
     first_step = work.rk4_steps
     for barrier in range(size.barriers):
         slope_lanes(work, barrier, now, now + count, h, hdot)
@@ -78,5 +84,7 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
             _backup_rate(work, barrier, x, backup_rate)
             direct, spent = _is_direct(work, barrier, hdot), work.rk4_steps - first_step
             stop_rates(work, barrier, direct, spent, now, backup_rate, own_rates)
+            if has_tube(work):
+                stop_in_tube(work, barrier, direct, x)
         finite &= guarded_row(work, barrier, x, now, later + 2 * count, h, hdot, own_rates)
     return finite and all_finite(size.barriers, work.h_p)

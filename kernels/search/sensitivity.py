@@ -6,7 +6,7 @@ from ..certify.stop import predict_lanes
 from ..escapes.held import held_input
 from ..escapes.integrate import HELD, fly_segment, interpolate
 from ..layout import Pointer, Workspace
-from ..model import barrier_lanes, derivative_lanes
+from ..model import barrier_lanes, derivative, derivative_lanes
 from ..numerics.lanes import take_lane
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
@@ -70,11 +70,16 @@ def _to_rates(seconds: float, h: Pointer) -> None:
 
 
 @inlined
-def escape_rates(work: Workspace, now: Pointer, rates: Pointer) -> None:
-    """Write every barrier's rate of h_P under each lane's input, along the chosen escape."""
-    nudged, nothing = stack(size.states * size.lanes), stack(size.states)
-    fill(size.states, 0.0, nothing)
-    seconds = _nudge(work, now, nothing, nudged)
+def escape_rates(work: Workspace, x: Pointer, now: Pointer, rates: Pointer) -> None:
+    """Write every barrier's rate of h_P under each lane's input, along the chosen escape.
+
+    Under the worst disturbance, the escape's own input just holds h_P. So its rate is taken off.
+    """
+    nudged, less = stack(size.states * size.lanes), stack(size.states)
+    fill(size.states, 0.0, less)
+    if size.pushes:
+        derivative(work, x, work.backups, less)
+    seconds = _nudge(work, now, less, nudged)
     heights_at_stops(work, size.inputs + 2, nudged, rates)
     for barrier in range(size.barriers):
         _to_rates(seconds, rates + barrier * size.lanes)

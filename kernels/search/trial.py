@@ -76,5 +76,6 @@ def affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
     longest = work.hold_steps + overhead + (steps + 1 if work.take_turns else size.barriers * steps)
     if size.joint:  # a step may also be flown again for each mark, to see if it closes an orbit
         longest = (3 * work.escape_steps - work.escape_steps // 2) * work.hold_steps + overhead
+    longest *= 1 + size.others
     spent = work.rk4_steps - first_step + overhead * (work.guard_trials - first_trial)
     return spent + longest <= work.guard_budget * longest

@@ -28,7 +28,12 @@ def _compare(role: Role, function: Callable[..., Any], given: Sequence[Array], g
             expected = _flat(function(*others, role.layout.views(p)))
     except Exception:
         return  # the probe is outside its domain
-    if expected.shape != got.shape or not np.isfinite(expected).all():
+    if expected.size != got.size and not np.isnan(got).all():
+        raise ModelError(
+            f"{role.label} gives {expected.size} value(s) in Python but {got.size} when compiled, "
+            f"at x = {given[0].tolist()}. It must always give the same number"
+        )
+    if expected.size != got.size or not np.isfinite(expected).all():
         return
     # A tick keeps a NaN that Python's min would drop, and reports it. So that is no wrong plant.
     close = np.isclose(got, expected, rtol=1e-4, atol=1e-12 + 1e-9 * np.abs(expected).max())

@@ -12,7 +12,7 @@ DEFAULT_LOOKS = 8  # in a step
 
 
 class Preset(float):
-    """A horizon that suits the paper's case. With other barriers or escapes, it may grow."""
+    """A default that may be changed with no warning, as a horizon is to suit the escapes."""
 
 
 class Times(NamedTuple):

@@ -90,6 +90,7 @@ class Wiring:
             shared = {key: self.watched(law) for key, law in shared.items()}
             fields |= {
                 "period": self.periods,
+                "drifts": ~self.rates_on_states.any(axis=0),
                 "watched": [shared[id(law)] for law in self.laws_on_states],
             }
         return fields

@@ -16,6 +16,11 @@ _LIBRARIES = {
     *("itertools", "scipy.linalg", "scipy.special", "pbcbf_fast._grid"),
 }
 
+_FOREIGN = (
+    *("scipy.interpolate", "scipy.spatial", "scipy.optimize", "scipy.integrate", "scipy.signal"),
+    *("scipy.stats", "scipy.sparse", "scipy.ndimage", "numpy.", "casadi.", "sympy.", "pandas."),
+)
+
 _ABOVE_ZERO, _UNDER_ONE = math.ulp(0.0), math.nextafter(1.0, 0.0)
 DOMAINS: dict[Any, tuple[float, float]] = {
     math.sqrt: (0.0, math.inf),
@@ -38,6 +43,17 @@ def is_library(value: Any) -> bool:
         return False
     # What `exec` defines claims to be from builtins, so look there.
     return getattr(sys.modules.get(home), getattr(value, "__name__", ""), None) is value
+
+
+def is_foreign(value: Any) -> bool:
+    """Whether it belongs to a library whose insides no compiler here could follow."""
+    home = getattr(value, "__module__", None)
+    return isinstance(home, str) and home.startswith(_FOREIGN)
+
+
+def is_lambdified(value: Any) -> bool:
+    """Whether SymPy made it. Such a function unpacks ``p``, so it needs the flat array."""
+    return getattr(value, "__name__", "") == "_lambdifygenerated"
 
 
 def plain_function(value: Any) -> types.FunctionType | None:

@@ -93,7 +93,7 @@ def _define(function: Any, arguments: Sequence[str], lines: list[str], **scope: 
 
 
 def as_python(function: Any) -> types.FunctionType:
-    """It takes and returns what the original does, but as NumPy's arrays."""
+    """It takes and returns what the original does, but as NumPy's arrays, with columns flat."""
     function = _of_scalars(function)
     arguments, results = range(function.n_in()), range(function.n_out())
     lines = [
@@ -103,7 +103,8 @@ def as_python(function: Any) -> types.FunctionType:
     ]
     lines += [f"out{k} = np.zeros({function.numel_out(k)})" for k in results]
     lines += _statements(function)
-    shaped = (f"out{k}.reshape({function.size_out(k)}, order='F')" for k in results)
+    shapes = [function.size_out(k) if function.size2_out(k) != 1 else -1 for k in results]
+    shaped = (f"out{k}.reshape({shape}, order='F')" for k, shape in enumerate(shapes))
     return _define(function, [f"in{k}" for k in arguments], [*lines, f"return {', '.join(shaped)}"])  # type: ignore[no-any-return]
 
 

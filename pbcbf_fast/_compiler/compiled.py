@@ -92,4 +92,5 @@ def _by_tracing(role: Role) -> tuple[Compiled, bool]:
     )
     # Only a trace checks the parameters that it reads, which spares a tick from scanning them all.
     has_map = (role.arguments.get("p") or 0) > capacity.SCANNED_PARAMETERS
-    return traced, (found.graph.uses_arrays or has_map) and length <= LONG
+    is_better = found.graph.uses_arrays or has_map
+    return traced, is_better and length <= LONG and not found.graph.cuts_a_loop

@@ -32,9 +32,24 @@ _JITTED_STAND_INS = {original: _jit(stand_in) for original, stand_in in STAND_IN
 _JITTED_STAND_INS |= {min: least, max: most}
 
 
+def _as_table(items: Any) -> Any:
+    """Numba can index a constant only if all of its items are of one type, and it is no list."""
+    numeric = all(isinstance(item, _TABLES[:-1]) for item in items)
+    rows = all(isinstance(item, np.ndarray) for item in items)
+    if isinstance(items, list):
+        alike = numeric or (rows and len({row.shape for row in items}) == 1)
+        return np.array(items) if alike else tuple(items)
+    mixed = numeric and not hasattr(items, "_make") and len(set(map(type, items))) > 1
+    return tuple(map(float, items)) if mixed else items
+
+
 def _convert(value: Any) -> Any:
     if isinstance(value, python_types.FunctionType) and value.__module__ == "model":
         return _jit(value)
+    if isinstance(value, np.ndarray):
+        return np.asarray(value)
+    if isinstance(value, list | tuple):
+        return _as_table(value)
     if isinstance(value, dict):  # a record can be indexed by a constant name, as a dict is
         named = {
             k: np.asarray(v) for k, v in value.items() if type(k) is str and isinstance(v, _TABLES)

@@ -255,7 +255,9 @@ def glue(model: Model) -> str:
     alpha = f"call void @{names[model.class_k.digest]}(ptr %h, ptr %out)" if model.class_k else ""
     parts += [
         _row_operations(sizes.lanes),
-        _one_or_all("model_dynamics", f"i64 %lanes, {state}", names[model.dynamics.digest], state),
+        _one_or_all(
+            "model_own_dynamics", f"i64 %lanes, {state}", names[model.dynamics.digest], state
+        ),
         _one_or_all("model_backup", f"i64 %b, i64 %lanes, {chosen}", "own", f"i64 %b, {chosen}"),
         f"""
         define double @model_barrier_value(i64 %barrier, ptr %x, ptr %p) alwaysinline {{

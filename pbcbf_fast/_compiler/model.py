@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast._compiler import casadi
+from pbcbf_fast._compiler.callables import is_lambdified
 from pbcbf_fast._compiler.snapshot import Function, rebuild, snapshot
 from pbcbf_fast._support import capacity
 from pbcbf_fast._support.parameters import FLAT, Layout
@@ -46,6 +47,7 @@ class Role:
         """Freeze a function for a role."""
         if casadi.is_function(function):
             function = casadi.adapted(function, arguments, layout)
+        layout = FLAT if is_lambdified(function) else layout
         return cls(title, snapshot(function), arguments, results, writable, layout=layout)
 
     @property

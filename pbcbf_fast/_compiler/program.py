@@ -86,7 +86,8 @@ class Program:
         rows = np.full((sizes.barriers, 4 + sizes.inputs + sizes.states), np.nan)
         saved = history.copy()
         self["rk4_steps"] = 0
-        self.call("forecast", x, int(gradient), rows)
+        in_tube = sizes.bounded and self["uncertain"][0]
+        self.call("forecast", x, int(gradient and not in_tube), rows)
         h, h_p, stop_time, stopped = rows[:, :4].T.copy()
         escape, ending, verdict, steps = (
             int(self[name][0]) for name in ("chosen", "outlook", "kept_verdict", "rk4_steps")
@@ -97,5 +98,10 @@ class Program:
         if not sizes.joint:
             escape, ending = int(np.argmin(h_p)), ASSUMED if stopped.all() else OPEN
         backup, slopes = rows[:, 4 : 4 + sizes.inputs], rows[:, 4 + sizes.inputs :]
+        if gradient and in_tube:  # the lanes carry no tube
+            steps_by_state = np.diag(1e-6 * np.clip(np.abs(x), 1.0, 1e3))
+            for i, step in enumerate(steps_by_state):
+                ends = [self.forecast(x + sign * step, False).h_p for sign in (1.0, -1.0)]
+                slopes[:, i] = (ends[0] - ends[1]) / (2.0 * step[i])
         arrays = h, h_p, stop_time, slopes, backup, stopped != 0.0
         return Forecast(*arrays, escape, ending, verdict == SETTLED, steps, path, bool(speeds_up))

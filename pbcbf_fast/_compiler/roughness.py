@@ -52,7 +52,7 @@ def is_rough(value: Any) -> bool:
         return is_rough(tuple(value.attributes.values()))
     if isinstance(value, dict):
         return is_rough(tuple(value.values()))
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return any(map(is_rough, value))
     is_record = isinstance(value, type) and issubclass(value, tuple)
     return callable(value) and not is_record and getattr(value, "__name__", "") not in _SMOOTH

@@ -20,7 +20,12 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast._compiler import casadi
-from pbcbf_fast._compiler.callables import is_library, plain_function, with_explicit_arguments
+from pbcbf_fast._compiler.callables import (
+    is_foreign,
+    is_library,
+    plain_function,
+    with_explicit_arguments,
+)
 from pbcbf_fast.errors import ModelError
 
 _SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)
@@ -68,7 +73,13 @@ class Namespace:
 def snapshot(function: Callable[..., Any]) -> Function:
     """Freeze a function, lambda, bound method, partial, callable object or jitted function."""
     plain = plain_function(function) or with_explicit_arguments(function)
-    return _Freezer().function(plain)
+    try:
+        return _Freezer().function(plain)
+    except RecursionError:
+        raise ModelError(
+            f"{plain.__name__} refers to objects that are nested too deeply to compile. Give it "
+            "plain numbers, arrays and functions"
+        ) from None
 
 
 def rebuild(
@@ -105,6 +116,8 @@ def rebuild(
             return module
         if isinstance(value, tuple):
             return _same_kind_of_tuple(value, [part(item) for item in value])
+        if isinstance(value, list):
+            return list(map(part, value))
         return parts(value) if isinstance(value, dict) else value
 
     return part(root)
@@ -136,6 +149,8 @@ def _describe(value: Any) -> Any:
         return {name: _describe(item) for name, item in value.items()}
     if isinstance(value, tuple):
         return getattr(value, "_fields", ()), [_describe(item) for item in value]
+    if isinstance(value, list):
+        return list(map(_describe, value))
     if isinstance(value, frozenset):
         return sorted(map(repr, value))
     if isinstance(value, np.ndarray | np.generic):
@@ -161,6 +176,7 @@ class _Freezer:
         # Keyed by the functions themselves, which keeps the temporary ones alive.
         self._done: dict[types.FunctionType, Function] = {}
         self._open: list[types.FunctionType] = []
+        self._entered: set[Any] = set()
 
     def function(self, source: types.FunctionType) -> Function:
         if source in self._done:
@@ -212,37 +228,56 @@ class _Freezer:
         if isinstance(value, _NUMBERS):
             return int(value) if isinstance(value, int) else float(value)
         if isinstance(value, np.ndarray):
-            return np.array(value, order="C")
-        if isinstance(value, range | slice) or value is Ellipsis:
+            return np.array(value, order="C", subok=True)
+        if isinstance(value, range | slice) or value is Ellipsis or value is types.SimpleNamespace:
             return value
         if casadi.is_function(value):
             return self.function(casadi.as_python(value))
-        if isinstance(value, list | tuple | dict) and depth < _DEEPEST_ATTRIBUTE:
+        if isinstance(value, list | tuple | dict | set | frozenset) and depth < _DEEPEST_ATTRIBUTE:
             return self._container(value, wanted, depth + 1)
         if callable(value):
             plain = plain_function(value)
             if is_library(plain or value):
                 return plain or value
-            if plain or isinstance(value, functools.partial | types.MethodType):
-                return self.function(plain or with_explicit_arguments(value))
-            # A callable object is a function, unless it is its attributes that are wanted.
-            has_wanted = any(hasattr(value, name) for name in wanted)
-            if isinstance(type(value).__call__, types.FunctionType) and not has_wanted:
-                return self.function(with_explicit_arguments(value))
+            if is_foreign(plain or value):
+                return Namespace(getattr(value, "__name__", type(value).__name__), {})
+            if plain:
+                return self.function(plain)
+            if isinstance(value, functools.partial | types.MethodType):
+                return self._callable(value)
+            # A callable object is a function, unless its attributes are wanted too.
+            if isinstance(type(value).__call__, types.FunctionType):
+                if not any(hasattr(value, name) for name in wanted):
+                    return self._callable(value)
+                found = self._namespace(value, wanted, depth + 1)
+                with suppress(ModelError):
+                    found.attributes["__call__"] = self._callable(value)
+                return found
         return self._namespace(value, wanted, depth + 1)
 
     def _container(self, value: Any, wanted: list[str], depth: int) -> Any:
+        def freeze(item: Any) -> Any:
+            return self._value(item, wanted, depth)
+
         if isinstance(value, dict):
-            keys = [key for key in value if type(key) in _SCALARS or isinstance(key, enum.Enum)]
-            return {key: self._value(value[key], wanted, depth) for key in keys}
-        items = [self._value(item, wanted, depth) for item in value]
-        numeric = all(isinstance(item, _NUMBERS) for item in items)
-        rows = all(isinstance(item, np.ndarray) for item in items)
-        if isinstance(value, list) and (numeric or (rows and len({r.shape for r in items}) == 1)):
-            return np.array(items)
-        if numeric and not hasattr(value, "_make") and len(set(map(type, items))) > 1:
-            items = [float(item) for item in items]
-        return _same_kind_of_tuple(value, items)
+            return {
+                freeze(key) if isinstance(key, tuple) else key: freeze(v)
+                for key, v in value.items()
+            }
+        if isinstance(value, tuple):
+            return _same_kind_of_tuple(value, list(map(freeze, value)))
+        return (list if isinstance(value, list) else frozenset)(map(freeze, value))
+
+    def _callable(self, value: Any) -> Function:
+        """A method, partial or callable object, whose own object may lead back to it."""
+        key = id(getattr(value, "__self__", value)), getattr(value, "__func__", None)
+        if key in self._entered:
+            raise ModelError(f"{value!r} calls itself, so its work has no bound; use a for loop")
+        self._entered.add(key)
+        try:
+            return self.function(with_explicit_arguments(value))
+        finally:
+            self._entered.remove(key)
 
     def _namespace(self, value: Any, wanted: list[str], depth: int) -> Namespace:
         attributes = {}
@@ -261,6 +296,8 @@ class _Freezer:
 def _attribute_names(source: types.FunctionType, seen: set[types.FunctionType]) -> list[str]:
     seen.add(source)
     names = {name for part in codes_in(source.__code__) for name in part.co_names}
+    if names & {"getattr", "hasattr"}:
+        names |= {c for part in codes_in(source.__code__) for c in part.co_consts if type(c) is str}
     reached = [source.__globals__.get(name) for name in names]
     with suppress(ValueError):  # an empty cell is reported when its function is frozen
         reached += [cell.cell_contents for cell in source.__closure__ or ()]
@@ -268,6 +305,6 @@ def _attribute_names(source: types.FunctionType, seen: set[types.FunctionType]) 
     owners = [item for item in reached if item is not None and not callable(item)]
     reached += [inspect.getattr_static(owner, name, None) for owner in owners for name in names]
     for helper in map(plain_function, reached):
-        if helper and helper not in seen and not is_library(helper):
+        if helper and helper not in seen and not (is_library(helper) or is_foreign(helper)):
             names.update(_attribute_names(helper, seen))
     return sorted(names)

@@ -11,6 +11,10 @@ MOST_LISTED = 12
 _ASSUMED = (
     "The model, the measured state and the delay are right, and each output is held for one tick."
 )
+_BEYOND = (
+    "Each output is held for one tick. The delay, the model and the measured state are right, but "
+    "for this:"
+)
 _PAPERS_CASE = (
     "Ending: assumed. This is the paper's case, so a flight ends as soon as h has stopped falling "
     "and is not bending down. A tick is safe unless h dips again after that. To have every flight "
@@ -39,6 +43,7 @@ class Account:
     escapes: tuple[str, ...]  # a line on each that is in use
     settles: bool = False  # the escapes settled from a fair share of the sample states
     derived: bool = False  # the escapes were left to the filter
+    plant: tuple[str, ...] = ()  # how it may differ from the model
 
 
 def listed(names: list[str]) -> str:
@@ -52,6 +57,8 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
     """See `SafetyFilter.describe`."""
     method, dt = codes.METHODS[int(program["method"][0])], program["dt"][0]
     lines = [f"Method {method}, with a tick of {dt:g} s. Barriers: {listed(barriers)}."]
+    if program["state_gain"][0]:
+        lines[0] += f" With `adapt`, gamma is {program['gamma'][0]:.3g}."
     if method != "guarded":
         return (
             f"{lines[0]}\nThis method is for comparison. It has no escape, and guarantees nothing."
@@ -69,7 +76,8 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
         ending = _PAPERS_CASE
         flight = f"A flight takes steps of {step:.4g} s, and lasts up to {steps * step:.4g} s."
     lines += [f"  {line}" for line in account.escapes]
-    lines += [flight, ending, "Assumed:", f"  {_ASSUMED}"]
+    lines += [flight, ending, "Assumed:", f"  {_BEYOND if account.plant else _ASSUMED}"]
+    lines += [f"  {line}" for line in account.plant]
     if rough := [name for name, flag in zip(barriers, program["rough"], strict=True) if flag]:
         lines.append(
             f"  No obstacle in {listed(rough)} is passed in under "

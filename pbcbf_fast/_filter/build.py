@@ -1,5 +1,6 @@
 """Building a filter's program: deciding which case it is, and filling in its workspace."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from pbcbf_fast._compiler.roughness import rough_results
 from pbcbf_fast._filter import options
 from pbcbf_fast._filter.account import Account
 from pbcbf_fast._filter.freeze import for_each_entry, law_of, with_escapes
+from pbcbf_fast._filter.uncertainty import Uncertainty
 from pbcbf_fast._system import Barrier, System
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
@@ -43,6 +45,17 @@ class Recipe:
 
 
 def build(recipe: Recipe) -> tuple[Program, Account]:
+    """Escapes and times are chosen for the model as it is. The bounds then come into force."""
+    bounds, given = Uncertainty.of(recipe.options, recipe.system.n_states), recipe.options
+    model = dataclasses.replace(recipe.model, sizes=bounds.sized(recipe.model.sizes))
+    program, account = _choose_case(dataclasses.replace(recipe, model=model))
+    program.update(bounds.settings(given["dt"], program.sizes))
+    program["gamma"] *= bounds.slowing(given["gamma"])
+    program["take_turns"] *= not program.sizes.bounded
+    return program, dataclasses.replace(account, plant=tuple(bounds.describe()))
+
+
+def _choose_case(recipe: Recipe) -> tuple[Program, Account]:
     """The paper's prediction where that is enough, and otherwise escapes for all barriers."""
     if recipe.options["method"] != "guarded":
         return _for_papers_case(recipe)
@@ -55,6 +68,8 @@ def build(recipe: Recipe) -> tuple[Program, Account]:
         other = _with_escapes(recipe)
         if other[1].settles:
             return other
+    if program.sizes.optimal:  # a constant may dip again, but by then it has been optimised anew
+        return program, account
     if written and recipe.model.sizes.barriers == 2:  # they were written to hand over to each other
         return program, account
     return _if_in_doubt(recipe, program, bool(written), feedback) or (program, account)
@@ -136,6 +151,7 @@ def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
         codes.OWN_LAW: "written by you",
         codes.AUTOMATIC_LAW: "derived: full travel on the inputs that reach h soonest",
         codes.HDDOT_LAW: "derived: the input that maximises hddot",
+        codes.OPTIMAL_LAW: "the constant input that loses least h, sought in each tick",
     }
     names = tuple(f"{name} backup" for name in recipe.barrier_names)
     lines = (f"{name}: {sources[law]}" for name, law in zip(names, recipe.laws, strict=True))

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pbcbf_fast._analysis.times import DEFAULT_HORIZON
+from pbcbf_fast._analysis.times import DEFAULT_HORIZON, Preset
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._filter import account, options, stored
 from pbcbf_fast._filter.build import Recipe, build
 from pbcbf_fast._filter.freeze import freeze
+from pbcbf_fast._filter.uncertainty import Uncertainty
 from pbcbf_fast._native.tick import Tick
 from pbcbf_fast._support import Array, capacity, checked
 from pbcbf_fast._system import Barrier, Escape, System
@@ -78,7 +79,12 @@ class SafetyFilter(Tick):
         solver: ``"proxqp"``, checked and backed up by ``"direct"``, or that alone.
         delay: Ticks before an output reaches the plant.
         on_bad_state: What to send when the state or model is not finite: the last output
-            (``"hold"``), the nominal input (``"nominal"``), or a fixed input.
+            (``"hold"``), the nominal input (``"nominal"``), a fixed input, or best of all the last
+            escape, flown on the model's own estimate (``"escape"``).
+        disturbance: A bound on the error of xdot: one number, or one for each state.
+        noise: Likewise on the error of the measured state.
+        adapt: The time constant, in seconds, with which a steady error of xdot is learnt.
+            ``disturbance`` then bounds what is left.
     """
 
     def __init__(
@@ -88,7 +94,7 @@ class SafetyFilter(Tick):
         dt: float,
         *,
         method: str = "guarded",
-        gamma: float | Callable[[float], float] = 5.0,
+        gamma: float | Callable[[float], float] = Preset(5.0),  # noqa: B008  (a number)
         weights: ArrayLike | None = None,
         escapes: Sequence[Escape | Callable[[Array, Array], Any]] | None = None,
         horizon: float | None = None,
@@ -99,6 +105,9 @@ class SafetyFilter(Tick):
         solver: str = "proxqp",
         delay: int = 0,
         on_bad_state: str | ArrayLike = "hold",
+        disturbance: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+        adapt: float | None = None,
     ) -> None:
         if not isinstance(system, System):
             raise InvalidValueError(f"system must be a System, not {system!r}")
@@ -117,8 +126,14 @@ class SafetyFilter(Tick):
             "solver": solver,
             "delay": delay,
             "on_bad_state": on_bad_state,
+            "disturbance": None
+            if disturbance is None
+            else checked.array("disturbance", disturbance),
+            "noise": None if noise is None else checked.array("noise", noise),
+            "adapt": adapt,
         }
         settings = options.settings(system, given)
+        Uncertainty.of(given, system.n_states).warn_if_slow(gamma)
         given |= {"dt": settings["dt"], "on_bad_state": settings.get("fixed", on_bad_state)}
         self._build(Recipe(system, barriers, given, freeze(system, barriers, gamma)))
         if self._account.derived and not self._account.settles:
@@ -188,6 +203,11 @@ class SafetyFilter(Tick):
         return self._program["h_p"].copy()
 
     @property
+    def model_error(self) -> Array:
+        """The error of xdot, as learnt so far. Zero without ``adapt``."""
+        return self._program["error"].copy()
+
+    @property
     def escape(self) -> str | None:
         """The name of the last tick's escape. None before the first tick, or on a bad state."""
         return self._name_of(int(self._program["escape"][0]))
@@ -214,7 +234,7 @@ class SafetyFilter(Tick):
         return account.describe(self._program, self._account, self._barrier_names)
 
     def reset(self, u: ArrayLike | None = None) -> None:
-        """Forget history. ``u``, by default the neutral input, is taken to be under way."""
+        """Forget history and all that was learnt. ``u``, by default neutral, is then under way."""
         limits = self._system.inputs
         given = limits.neutral if u is None else u
         self._reset(checked.vector("u", given, limits.n_inputs, finite=True))
@@ -298,7 +318,7 @@ def _restore(content: bytes, pickle_format: int = 1) -> SafetyFilter:
     # Format 1 has no escapes. So the filter is built again from its snapshot, with its history.
     flt, model = kind.__new__(kind), stored.model_of_format_1(model)
     vars(flt).update(attributes)
-    given = flt._options | {"escapes": None, "resolution": None}
+    given = flt._options | dict.fromkeys(("escapes", "resolution", "disturbance", "noise", "adapt"))
     if given["horizon"] == DEFAULT_HORIZON:
         given["horizon"] = None
     flt._build(Recipe(flt._system, flt._barriers, given, model, fresh=False))

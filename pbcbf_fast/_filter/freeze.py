@@ -20,7 +20,8 @@ def law_of(barrier: Barrier) -> int:
     """Where its backup comes from."""
     if callable(barrier.backup):
         return codes.OWN_LAW
-    return codes.AUTOMATIC_LAW if barrier.backup is None else codes.HDDOT_LAW
+    named = {None: codes.AUTOMATIC_LAW, "hddot": codes.HDDOT_LAW, "optimal": codes.OPTIMAL_LAW}
+    return named[barrier.backup]
 
 
 def _reads_state(laws: Sequence[Role | None]) -> bool:
@@ -86,9 +87,12 @@ def freeze(system: System, barriers: Sequence[Barrier], gamma: Any) -> Model:
         laws=count,
         joint=False,
         ball=isinstance(limits, Ball),
-        feedback=_reads_state(backups),
+        feedback=_reads_state(
+            [role for role, law in zip(backups, laws, strict=True) if law != codes.OPTIMAL_LAW]
+        ),
         automatic=codes.AUTOMATIC_LAW in laws,
         hddot=codes.HDDOT_LAW in laws,
+        optimal=codes.OPTIMAL_LAW in laws,
     )
     class_k = Role.of("the class-K function", gamma, {"h": None}, 1) if callable(gamma) else None
     return Model(sizes, dynamics, heights, tuple(for_each_entry(heights, backups)), class_k)
@@ -104,7 +108,7 @@ def with_escapes(system: System, model: Model, escapes: Sequence[Escape], places
             laws[place] = role_in(system, "the escape", escape.law, sizes.inputs)
         if escape.settled is not None:
             tests[place] = role_in(system, SETTLED, escape.settled, 1)
-    feedback = _reads_state([*model.backups, *filter(None, laws)])
+    feedback = bool(sizes.feedback) or _reads_state(list(filter(None, laws)))
     scanned = scanned_parameters([*model.roles, *filter(None, laws + tests)], sizes.params)
     sizes = dataclasses.replace(
         sizes,

@@ -38,7 +38,7 @@ def barrier_names(barriers: Sequence[Barrier], heights: Sequence[Role]) -> list[
     found: list[str] = []
     for index, (barrier, role) in enumerate(zip(barriers, heights, strict=True)):
         name = barrier.name or getattr(barrier.h, "__name__", "<lambda>")
-        name = f"h{index}" if name in ("<lambda>", "_lambdifygenerated") else name
+        name = f"h{index}" if name == "<lambda>" or name.startswith("_lambdify") else name
         found += [name] if role.results == 1 else [f"{name}[{k}]" for k in range(role.results)]
     return found
 
@@ -135,13 +135,14 @@ def _weight_matrix(weights: Any, m: int) -> Array:
     raise InvalidValueError(f"weights must be symmetric and positive definite: {given.tolist()}")
 
 
-def _bad_state_policy(limits: Box | Ball, policy: Any) -> dict[str, Any]:
+def _bad_state_policy(limits: Box | Ball, policy: Any, method: str) -> dict[str, Any]:
     """What to send when the state cannot be trusted."""
     if isinstance(policy, str):
-        hold = (
-            checked.choice("on_bad_state, unless an input,", policy, ["hold", "nominal"]) == "hold"
-        )
-        return {"on_bad_state": codes.HOLD_LAST if hold else codes.PASS_NOMINAL}
+        # The methods that have no escape hold instead.
+        escape = codes.FLY_ESCAPE if method == "guarded" else codes.HOLD_LAST
+        named = {"hold": codes.HOLD_LAST, "nominal": codes.PASS_NOMINAL, "escape": escape}
+        checked.choice("on_bad_state, unless an input,", policy, list(named))
+        return {"on_bad_state": named[policy]}
     fixed = checked.vector("on_bad_state", policy, limits.n_inputs, finite=True)
     beyond = isinstance(limits, Ball) and np.linalg.norm(fixed) > limits.radius
     if beyond or (fixed < limits.lower).any() or (fixed > limits.upper).any():
@@ -163,7 +164,7 @@ def settings(system: System, given: Mapping[str, Any]) -> dict[str, Any]:
         **check_times(given).settings(),
         "min_horizon": given["min_horizon"],
         **cost(limits, given["weights"]),
-        **_bad_state_policy(limits, given["on_bad_state"]),
+        **_bad_state_policy(limits, given["on_bad_state"], given["method"]),
         "lower": limits.lower,
         "upper": limits.upper,
         "neutral": limits.neutral,

@@ -9,7 +9,8 @@ from libc.string cimport memcpy
 from pbcbf_fast._native.chance cimport Stream, coin, normal, stream_for, uniform
 from pbcbf_fast._native.closed_loop cimport ClosedLoop
 from pbcbf_fast._native.commands cimport Commands
-from pbcbf_fast._native.tick cimport reset_tick, run_tick
+from pbcbf_fast._native.pushes cimport Pushes
+from pbcbf_fast._native.tick cimport AdvanceFunction, reset_tick, run_tick
 
 import numpy as np
 
@@ -24,7 +25,7 @@ cpdef enum Limits:
     MOST_DRAWS = 20000
 
 cdef enum:  # each has a stream of its own, so that turning one on leaves the others as they were
-    STARTS, COMMANDS, PARAMETERS, GUSTS, NOISE
+    STARTS, COMMANDS, PARAMETERS, GUSTS, NOISE, PUSHES
 
 cdef double GUST_SECONDS = 1.0  # correlation time
 cdef int LAST_CERTIFIED = Status.BACKUP
@@ -44,6 +45,7 @@ cdef class Runner(ClosedLoop):
     """Flies runs one after another on ``flt``, which nothing else may use."""
 
     cdef Commands commands
+    cdef Pushes pushes
     cdef Validity valid
     cdef uint64_t seed
     cdef int64_t length
@@ -60,6 +62,10 @@ cdef class Runner(ClosedLoop):
         super().__init__(flt, controller, plan.region[0], plan.memory, plan.undeclared_delay,
                          plan.changing)
         self.commands = Commands(flt, *plan.command_range, plan.ticks * flt.dt, self.changing)
+        if np.any(plan.disturbance):
+            entries = plan.pushed_plant()
+            self.advance = <AdvanceFunction> <uintptr_t> entries["advance"]
+            self.pushes = Pushes(flt, entries["aim_push"], plan.disturbance, plan.ticks * flt.dt)
         self.valid = <Validity> valid
         self.seed, self.length, self.tolerance = plan.seed, plan.ticks, plan.tolerance
         self.low, self.high = np.array(plan.region)
@@ -206,6 +212,8 @@ cdef class Runner(ClosedLoop):
         self.commands.begin(stream_for(self.seed, index, COMMANDS))
         self.gust_stream = stream_for(self.seed, index, GUSTS)
         self.noise_stream = stream_for(self.seed, index, NOISE)
+        if self.pushes is not None:
+            self.pushes.begin(stream_for(self.seed, index, PUSHES))
         outcome.kind = self.commands.kind
         outcome.warned_at = outcome.crossed_at = outcome.lowest_at = -1
         outcome.settled_start = outcome.settled_ticks = 0
@@ -224,6 +232,8 @@ cdef class Runner(ClosedLoop):
             if log != NULL:
                 self.write_row(log + self.ticks * width, status)
             self.look()
+            if self.pushes is not None:
+                self.pushes.apply(self.ticks * self.dt, &self.x[0], &self.plant[0])
             self.fly()
             if self.gusty:
                 self.blow()

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from pbcbf_fast._native.tick cimport Tick
+from pbcbf_fast._native.tick cimport AdvanceFunction, Tick
 from pbcbf_fast._native.timing cimport Histogram
 
 ctypedef void (*Controller)(
@@ -12,6 +12,7 @@ cdef class ClosedLoop:
     cdef Tick tick
     cdef Controller controller
     cdef LimitFunction limit
+    cdef AdvanceFunction advance
     cdef double dt
     cdef int64_t plant_steps, delay, plant_params
     cdef double[::1] plant, x, memory, nominal, u, lowest, slowest

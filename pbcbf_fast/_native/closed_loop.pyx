@@ -24,6 +24,7 @@ cdef class ClosedLoop:
         self.tick = flt
         self.controller = <Controller> controller
         self.limit = <LimitFunction> <uintptr_t> program.addresses["limit"]
+        self.advance = self.tick.advance_function
         self.dt = flt.dt
         self.plant = program.work.copy()  # so that the plant's steps are not counted as the filter's
         self.plant_params = program.spans["params"].start
@@ -79,8 +80,7 @@ cdef class ClosedLoop:
         cdef double* arrived = &self.under_way[self.ticks % (self.delay + 1), 0]
         memcpy(sent, &self.u[0], self.tick.n_inputs * sizeof(double))
         self.set_plant_params()
-        self.tick.advance_function(
-            &self.plant[0], self.plant_steps, &self.x[0], arrived, &self.lowest[0])
+        self.advance(&self.plant[0], self.plant_steps, &self.x[0], arrived, &self.lowest[0])
         self.ticks += 1
 
     def simulate(self, double[:, ::1] log, bint filtered):

@@ -46,6 +46,8 @@ class Parameters(Mapping[str, Any]):
         self._shapes = dict(zip(layout.names, layout.shapes, strict=True))
 
     def __getitem__(self, name: str) -> Any:
+        if name not in self._spans:
+            raise KeyError(f"there is no parameter {name!r}, only {', '.join(self)}")
         return self._flat[self._spans[name]].reshape(self._shapes[name])[()]
 
     def __setitem__(self, name: str, value: Any) -> None:

@@ -65,20 +65,21 @@ class Barrier:
         h: Returns one number, or an array that is a barrier for each entry.
         backup: A function ``(x, p)`` that returns the stopping input. With ``None``, a
             bang-bang law is derived from the model (Eq. 27-31, or Eq. 35 for a ball). With
-            ``"hddot"``, the input that maximises hddot over the box is used (Eq. 22-26).
+            ``"hddot"``, the input that maximises hddot over the box is used (Eq. 22-26). With
+            ``"optimal"``, each tick seeks the constant input that loses least h.
         margin: How far above zero the filter keeps h, in h's units. Or one for each entry.
         name: Used in messages, plots and logs. Entries are named ``name[0]`` and so on.
     """
 
     h: Callable[[Array, Any], Any]
-    backup: Callable[[Array, Any], Any] | Literal["hddot"] | None = None
+    backup: Callable[[Array, Any], Any] | Literal["hddot", "optimal"] | None = None
     margin: Any = 0.0
     name: str | None = None
 
     def __post_init__(self) -> None:
         checked.function("h", self.h)
         if isinstance(self.backup, str):
-            checked.choice("a backup given by name", self.backup, ["hddot"])
+            checked.choice("a backup given by name", self.backup, ["hddot", "optimal"])
         elif self.backup is not None:
             checked.function("backup", self.backup)
         if isinstance(self.margin, list | tuple | np.ndarray):

@@ -21,7 +21,15 @@ _FILTER_OPTIONS = (
     "prediction_step",
     "resolution",
     "solver",
+    "disturbance_bound",
+    "noise_bound",
+    "adapt",
+    "on_bad_state",
 )
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
@@ -38,11 +46,16 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     add("--prediction-step", type=float, metavar="SECONDS", help="its RK4 step")
     add("--resolution", type=float, metavar="SECONDS", help="between looks at a table or corner")
     add("--solver", choices=("proxqp", "direct"))
+    each = "one number, or one per state with commas"
+    add("--disturbance-bound", type=numbers, metavar="BOUND", help=f"on the error of xdot: {each}")
+    add("--noise-bound", type=numbers, metavar="BOUND", help="likewise on the measured state")
+    add("--adapt", type=float, metavar="SECONDS", help="learn the model's error this quickly")
+    add("--on-bad-state", choices=("hold", "nominal", "escape"), help="what to send then")
 
 
 def filter_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that were given, as `load` takes them."""
-    given = {name: getattr(arguments, name) for name in _FILTER_OPTIONS}
+    given = {name.removesuffix("_bound"): getattr(arguments, name) for name in _FILTER_OPTIONS}
     given["dt"] = None if arguments.rate is None else tick_length(arguments.rate)
     return {name: value for name, value in given.items() if value is not None}
 

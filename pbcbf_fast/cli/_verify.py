@@ -24,11 +24,8 @@ _CAMPAIGN_OPTIONS = (
     "gust",
     "noise",
     "undeclared_delay",
+    "disturbance",
 )
-
-
-def numbers(text: str) -> list[float]:
-    return [float(part) for part in text.split(",")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,9 +37,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tolerance", type=float, help="how far h may fall under zero (default: 1e-6)")
     add = parser.add_argument_group("the plant (by default, the exact model)").add_argument
     add("--parameter-error", type=float, metavar="SHARE", help="such as 0.2 for up to 20%%")
+    numbers = _arguments.numbers
     each = "in the states' units: one number, or one per state with commas"
     add("--gust", type=numbers, metavar="SIGMA", help=f"{each} (m/s for stall)")
     add("--noise", type=numbers, metavar="SIGMA", help=f"on the measured state, {each}")
+    add(
+        "--disturbance",
+        type=numbers,
+        metavar="BOUND",
+        help="on xdot, and aimed at the barriers; by default, the filter's bound",
+    )
     add("--undeclared-delay", type=int, metavar="TICKS", help="on top of --delay")
     where = parser.add_argument_group("where it runs (the result is the same)")
     add = where.add_mutually_exclusive_group().add_argument
@@ -119,6 +123,7 @@ def _setup(scenario: Scenario, campaign: "Campaign") -> dict[str, Any]:
         "uncertain": plan.uncertain,
         "gust": plan.gust.tolist(),
         "noise": plan.noise.tolist(),
+        "disturbance": plan.disturbance.tolist(),
         "undeclared_delay": plan.undeclared_delay,
     }
 

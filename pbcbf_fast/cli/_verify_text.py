@@ -81,7 +81,7 @@ def describe(report: Report, setup: dict[str, Any], replay: Callable[[int], str]
     """``replay`` gives the command for a run."""
     errors = [
         f"{name.replace('_', ' ')} {_numbers(value) if isinstance(value, list) else value}"
-        for name in ("parameter_error", "gust", "noise", "undeclared_delay")
+        for name in ("parameter_error", "gust", "noise", "disturbance", "undeclared_delay")
         if (any(value) if isinstance(value := setup[name], list) else value)
     ]
     low, high = map(_numbers, setup["region"])

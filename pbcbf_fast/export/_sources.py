@@ -22,7 +22,7 @@ MOST_LISTED = 64  # more parameters or barriers would bury the interface
 STAMP_BYTES = 8
 # A replay's tolerance. Differences magnify the last bit of a sine, in which libraries differ.
 SAME_LIBM, OTHER_LIBM = "1e-9", "1e-6"
-_READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled")
+_READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled", "error")
 _NO_NETWORK = "# The emulated board gets no network, so QEMU warns that its adapter has no peer.\n"
 
 
@@ -172,6 +172,7 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
     fallback = {
         codes.HOLD_LAST: "the last output",
         codes.PASS_NOMINAL: "the nominal input, within the limits",
+        codes.FLY_ESCAPE: "the last escape, flown on the model's own estimate",
         codes.SEND_FIXED: f"{{{doubles(program['fixed'])}}}",
     }[int(program["on_bad_state"][0])]
 
@@ -181,6 +182,7 @@ def _description(flt: SafetyFilter, program: Program, scenario: Scenario | None)
         f"Predictions take up to {steps:.0f} steps of {step:.6g} s.",
         f"On a bad state, the output is {fallback}.",
     ]
+    lines += flt._account.plant
     if options["method"] != "guarded":
         lines += ["This method is for comparison: unlike the guarded one, it guarantees nothing."]
     lines += ["", "Where no unit is given, it is the one that the Python model uses.", "States"]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pbcbf_fast import Status
 from pbcbf_fast._filter.freeze import role_in
+from pbcbf_fast._filter.uncertainty import per_state
 from pbcbf_fast._native.campaign import Ending
 from pbcbf_fast._native.commands import KINDS
 from pbcbf_fast._support import Array, capacity, checked
@@ -42,6 +43,8 @@ class Campaign:
             units: one number for all of the scenario's ``gusty`` states, or one for each state.
         noise: That of white noise on the measured state: one number, or one for each state.
         undeclared_delay: Ticks of delay that the plant has beyond the filter's ``delay``.
+        disturbance: A bound on a push that is added to xdot, given as ``gust`` is. Runs have it
+            aimed at a barrier, constant or switching. By default, what the filter declares.
     """
 
     def __init__(
@@ -55,6 +58,7 @@ class Campaign:
         gust: ArrayLike = 0.0,
         noise: ArrayLike = 0.0,
         undeclared_delay: int = 0,
+        disturbance: ArrayLike | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InvalidValueError(f"scenario must be a Scenario, not {scenario!r}")
@@ -79,6 +83,9 @@ class Campaign:
             undeclared_delay=checked.whole(
                 "undeclared_delay", undeclared_delay, 0, capacity.DELAY_TICKS
             ),
+            disturbance=per_state("disturbance", flt._options["disturbance"], n)
+            if disturbance is None
+            else _per_state("disturbance", disturbance, n, scenario.gusty),
         )
         barriers = tuple(flt._barrier_names)
         self._names = Names(
@@ -189,12 +196,8 @@ class Campaign:
 
 
 def _per_state(name: str, given: ArrayLike, states: int, chosen: Sequence[int] | None) -> Array:
-    values = checked.vector(name, given, finite=True)
-    if values.size not in (1, states) or (values < 0.0).any():
-        raise InvalidValueError(
-            f"{name} must be one number or {states}, none negative, not {values.tolist()}"
-        )
-    if values.size == states:
+    values = per_state(name, given, states)
+    if np.size(given) == states:
         return values
     spread = np.zeros(states)
     spread[list(range(states) if chosen is None else chosen)] = values[0]

@@ -1,6 +1,7 @@
 """Everything that decides a campaign's runs, in a form that can be sent to another machine."""
 
 import copy
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pbcbf_fast import SafetyFilter
-from pbcbf_fast._compiler.load import changing_params, load_function
+from pbcbf_fast._compiler.load import changing_params, load_function, load_model
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._native.campaign import Ending, Limits, Runner
 from pbcbf_fast._support import Array
@@ -34,6 +35,13 @@ class Plan:
     gust: Array
     noise: Array
     undeclared_delay: int
+    disturbance: Array
+
+    def pushed_plant(self) -> dict[str, int]:
+        """The entry points of a plant that can be pushed, whatever the filter has declared."""
+        model = self.filter._program.model
+        sizes = dataclasses.replace(model.sizes, biased=True)
+        return load_model(dataclasses.replace(model, sizes=sizes), ("advance", "aim_push"))
 
     @property
     def changing(self) -> list[int]:

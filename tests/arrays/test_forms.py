@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.interpolate
 import scipy.linalg
 import scipy.special
 from compiling import native, role_of
@@ -134,7 +135,50 @@ def rebinds(x, p):
     return v
 
 
+STATIC, EXTRA, PAIRS = [[50.0, 1.0]], [[40.0, 1.0]], {(0, 1): 1.0, (2, 4): 0.5}
+
+
+class Tyre:
+    grip = 2.0
+
+    def __call__(self, slip):
+        return self.grip * np.tanh(slip)
+
+
+class Car:
+    grip, tyre = 3.0, Tyre()
+
+    def forces(self, x, p):
+        self.last = self.tyre(x) * getattr(self, "load", 1.0)
+        return self.last - self.grip
+
+    load = 4.0
+
+
+def writes_a_chosen_row(x, p):
+    limits, row = np.full((2, 2), 100.0), int(x[1] > 0)
+    if x[0] > 0.3:
+        limits[row][0] = 35.0
+    limits[1 - row] += x[2:4]
+    return limits
+
+
+def extends_a_result(x, p):
+    def pair(value):
+        return [value, 0.0] if value > 0 else [0.0, -value]
+
+    found = pair(x[0])
+    found.append(x[1])
+    return found
+
+
 FORMS = {
+    **{f.__name__: f for f in (writes_a_chosen_row, extends_a_result)},
+    "lists stay lists": lambda x, p: [abs(x[0] - c) - r for c, r in STATIC + EXTRA * 2],
+    "tuples as keys": lambda x, p: [x[i] - x[j] - gap for (i, j), gap in PAIRS.items()],
+    "callable object": Car().forces,
+    "nearest object": lambda x, p: min(DISCS, key=lambda d: d.clearance(x[:2])).clearance(x[2:4]),
+    "r_ of matrices": lambda x, p: np.r_[x.reshape(2, 3), np.eye(3)],
     **{f.__name__: f for f in (nearest_by_hand, saturate_each, append_in_branches, early_returns)},
     **{f.__name__: f for f in (wraps, counts_up, helper_writes, masks, assigns_by_state)},
     **{f.__name__: f for f in (stars, fills, rebinds)},
@@ -197,7 +241,15 @@ def steps(solution):
     return np.where(solution > 0.0, 1.0, 0.0)
 
 
+def unset(x, p):
+    if x[0] > 0.0:
+        y = x * 2.0
+    return y
+
+
 FAILURES = {
+    "unset name": unset,
+    "times zero": lambda x, p: np.array([0.0, 1.0]) @ np.sqrt(x),
     "raise": raises,
     "raise in a helper": asserts_in_a_helper,
     "endless loop": endless,
@@ -247,9 +299,52 @@ def slices(x, p):
     return TABLE[start : start + 2, 0] + x
 
 
+def changes_a_chosen_dict(x, p):
+    left, right = {"limit": 1.0}, {"limit": 2.0}
+    side = left if x[1] > 0 else right
+    side["limit"] = 35.0
+    return x * left["limit"]
+
+
+def adds_truth_values(x, p):
+    return x * ((math.sin(x[0]) > 0) + (math.cos(x[0]) > 0))
+
+
+def catches(x, p):
+    try:
+        return np.linalg.cholesky(np.diag(x))
+    except Exception:
+        return np.eye(2)
+
+
+def changes_a_constant(x, p):
+    if x[0] > 0.0:
+        NESTED["body"]["mass"] = 3.0
+    return x * NESTED["body"]["mass"]
+
+
+def number_or_array(x, p):
+    return np.sum(1.0 + (x if x[0] > 0.0 else 0.0))
+
+
+class Van(Car):
+    def forces(self, x, p):
+        return super().forces(x, p)
+
+
+SPLINE = scipy.interpolate.CubicSpline([0, 1, 2], [0, 1, 0])
+
+
 @pytest.mark.parametrize(
     ("function", "remedy", "line"),
     [
+        (changes_a_chosen_dict, r"\.copy\(\) in each branch", ""),
+        (adds_truth_values, r"Use int\(\)", "math.cos"),
+        (catches, "cholesky works only on constants", "cholesky"),
+        (changes_a_constant, "read-only", "= 3.0"),
+        (number_or_array, "Use zeros", "np.sum"),
+        (Van().forces, "Name the class", "super"),
+        (lambda x, p: SPLINE(x), "CubicSpline cannot be called.*np.interp", "SPLINE"),
         (
             lambda x, p: np.linalg.eigvalsh(np.outer(x, x)),
             "eigvalsh works only on constants",
@@ -268,3 +363,13 @@ def test_a_refusal_shows_the_line_and_a_way_to_write_it(function, remedy, line):
     with pytest.raises(ModelError, match=f"at test_forms.py:\\d+: .*{remedy}") as caught:
         native(function, 2)
     assert line in str(caught.value).splitlines()[-1]
+
+
+def test_a_long_scalar_search_keeps_its_own_loop():
+    def search(x, p):
+        k = 0
+        while k < 1999 and p[k] < x[0]:
+            k += 1
+        return k
+
+    assert native(search, 1, np.arange(2000.0))([100.0]) == 100.0

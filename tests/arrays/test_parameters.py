@@ -72,7 +72,7 @@ def test_a_refused_change_changes_nothing(change, message):
         (
             {"weight": 1.0, "wall": [[0.0]]},
             ModelError,
-            "no key 'mass'. The parameters are weight, wall",
+            "no parameter 'mass', only weight, wall",
         ),
         ({"mass": np.nan}, InvalidValueError, "'mass' must be finite, not nan"),
         ({1: 1.0}, InvalidValueError, "name must be text"),

@@ -78,7 +78,7 @@ def test_sympys_lambdify(options):
         7,
     ]
     form = values if options.get("modules") == "math" else sympy.Matrix(values)
-    call = native(sympy.lambdify([[a, b], [k]], form, **options), 2, [2.0])
+    call = native(sympy.lambdify([[a, b], [k]], form, **options), 2, {"k": 2.0})
     for x in STATES[:10]:
         expected = sympy.Matrix(values).subs({a: x[0], b: x[1], k: 2.0}).evalf(20)
         assert call(x) == pytest.approx([float(value) for value in expected], rel=1e-12)

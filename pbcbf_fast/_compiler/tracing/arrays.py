@@ -56,8 +56,13 @@ class Traced(NDArrayOperatorsMixin):
                 "it writes into an argument or a table. They are read-only: change a .copy()"
             )
         RULES["setitem"](self, index, value)
-        for twin in recording.get().twins.get(id(self.buffer), (None, ()))[1]:
+        graph = recording.get()
+        for twin in graph.twins.get(id(self.buffer), (None, ()))[1]:
             twin[...] = STALE
+        if window := graph.windows.get(id(self.buffer)):  # a row that the state chose
+            row, array, place = window
+            array[place] = written = Traced(row.numbers.copy(), row.dtype)
+            row.numbers[...] = written.numbers
 
     def __getattr__(self, name: str) -> Any:
         if name in ("shape", "ndim", "size"):
@@ -91,7 +96,9 @@ class Traced(NDArrayOperatorsMixin):
 
     def full(self) -> "Traced":
         """As CasADi's results have it."""
-        return self
+        return self if self.ndim == 2 else self.reshape(-1, 1)
+
+    toarray = full
 
     def fill(self, value: Any) -> None:
         self[...] = value
@@ -103,7 +110,7 @@ class Traced(NDArrayOperatorsMixin):
         return [lift(row).tolist() for row in self] if self.ndim else plain(self)
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
-        wanted = KINDS[np.dtype(dtype).kind]
+        wanted = KINDS.get(np.dtype(dtype).kind, self.dtype)
         if wanted == self.dtype and not copy:
             return self
         if wanted == BOOL != self.dtype:
@@ -153,6 +160,8 @@ def lift(value: Any) -> Traced:
     if isinstance(value, list | tuple) and len(value):
         parts = [lift(item) for item in value]
         return Traced([part.numbers for part in parts], common_kind(parts))
+    if isinstance(value, np.matrix | np.ma.MaskedArray):
+        raise UntraceableError(f"it uses a {type(value).__name__}. Use a plain array, and @")
     graph, given = recording.get(), np.asarray(value)
     if given.dtype.kind not in KINDS:
         raise UntraceableError(f"it uses {value!r:.40} as a number. A tick has only real numbers")
@@ -235,7 +244,12 @@ def call(function: Any, /, *args: Any, **kwargs: Any) -> Any:
         return adopt(function(*lower(args), **{key: lower(v) for key, v in kwargs.items()}))
     if rule is None:
         raise unknown(function)
-    return rule(*args, **kwargs)
+    try:
+        return rule(*args, **kwargs)
+    except TypeError as error:
+        if "unexpected keyword" not in str(error):
+            raise
+        raise unknown(f"{name_of(function)} with {str(error).split()[-1]}") from None
 
 
 def name_of(function: Any) -> str:

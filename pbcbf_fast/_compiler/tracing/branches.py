@@ -65,7 +65,9 @@ def flow_of(function: types.FunctionType) -> Flow:
     try:
         found = _read_bytecode(function)
     except Exception:
-        raise _cannot_follow("import, ** or an assignment to *names", function) from None
+        raise _cannot_follow(
+            "one of: import, **, an assignment to *names, a format such as {x:.2f}", function
+        ) from None
     graph = found.variable_lifetime.cfg
     ranks = {label: rank for rank, label in enumerate(graph.topo_order())}
     loops = sorted(graph.loops().values(), key=lambda loop: -len(loop.body))
@@ -79,7 +81,7 @@ def flow_of(function: types.FunctionType) -> Flow:
 
 
 def _cannot_follow(what: str, function: types.FunctionType) -> UntraceableError:
-    error = UntraceableError(f"it has both a branch on the state and {what}. Move one to a helper")
+    error = UntraceableError(f"it has both a branch on the state and {what}. Move that to a helper")
     blame(error, function.__code__.co_filename, function.__code__.co_firstlineno)
     return error
 
@@ -121,7 +123,7 @@ class Frame:
         state = states.pop()
         try:
             while states:
-                state = merge(states.pop(), state)
+                state = merge(states.pop(), state, [*self._arguments, *self._cells.values()])
         except Exception as error:
             self._blame(error, self._flow.blocks[max(self._flow.blocks) if label < 0 else label])
             raise
@@ -174,7 +176,7 @@ class Frame:
                 endless = body if self._turns[header] > MOST_TURNS else endless
         for target, side in zip(targets, fork(state, lift(call(bool, truth))), strict=True):
             if endless and target in endless:
-                recording.get().path = side.path
+                recording.get().path, recording.get().cuts_a_loop = side.path, True
                 recording.get().check(ONE)
             else:
                 self._go(side, label, target)
@@ -197,6 +199,8 @@ class Frame:
         elif kind in ("SetItem", "StaticSetItem"):
             index = get(statement.index) if kind == "SetItem" else statement.index
             _assign(get(statement.target), index, get(statement.value))
+        elif kind == "SetAttr":
+            setattr(get(statement.target), statement.attr, get(statement.value))
         elif kind == "Jump":
             self._go(state, label, statement.target)
         elif kind == "Branch":
@@ -287,8 +291,8 @@ class Frame:
 
 
 _UNSUPPORTED = (
-    "a function that branches on the state cannot also have try, with, del or a set, or assign to "
-    "an attribute. Move that to a helper"
+    "a function that branches on the state cannot also have try, with, del or a set. "
+    "Move that to a helper"
 )
 
 

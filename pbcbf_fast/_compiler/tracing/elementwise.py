@@ -23,7 +23,7 @@ from pbcbf_fast._compiler.tracing.arrays import (
     unknown,
     varies,
 )
-from pbcbf_fast._compiler.tracing.graph import MEANINGS, recording
+from pbcbf_fast._compiler.tracing.graph import MEANINGS, UntraceableError, recording
 
 LONGEST_PRODUCT = 8  # a higher whole power calls pow
 
@@ -103,6 +103,10 @@ def _call(ufunc: np.ufunc, *inputs: Any) -> Any:
     if ufunc is np.divmod:
         return operands[0] // operands[1], operands[0] % operands[1]
     kind = _result_kind(ufunc, *(operand.dtype for operand in operands))
+    if ufunc is np.add and kind == BOOL and not any(operand.ndim for operand in operands):
+        raise UntraceableError(
+            "two truth values add up to 2 in Python, but to 1 in NumPy. Use int()"
+        )
     name = _LOGICAL_TWINS.get(ufunc.__name__, ufunc.__name__) if kind == BOOL else ufunc.__name__
     if name in _FORMULAS:
         return plain(Traced(lift(_FORMULAS[name](*operands)).numbers, kind))

@@ -35,6 +35,19 @@ LIBM: dict[str, Callable[..., Any]] = {
 ARITHMETIC = {"fadd": np.add, "fsub": np.subtract, "fmul": np.multiply, "fdiv": np.divide}
 COMPARISONS = {"olt": np.less, "ole": np.less_equal, "oeq": np.equal, "une": np.not_equal}
 LOGIC = {"and": np.logical_and, "or": np.logical_or}
+_PARTIAL = {
+    "sqrt",
+    "log",
+    "log2",
+    "log10",
+    "log1p",
+    "asin",
+    "acos",
+    "acosh",
+    "atanh",
+    "pow",
+    "lookup",
+}
 MEANINGS: dict[str, Callable[..., Any]] = {
     **LIBM,
     **ARITHMETIC,
@@ -48,6 +61,10 @@ MEANINGS: dict[str, Callable[..., Any]] = {
 
 class UntraceableError(Exception):
     """What the function does has no form in a tick. The message says how to write it instead."""
+
+    def __init__(self, remedy: str) -> None:
+        super().__init__(remedy)
+        recording.get().refusals.append(self)
 
 
 class UndecidedError(UntraceableError):
@@ -90,6 +107,11 @@ class Graph:
         self.checks: dict[Check, None] = {}
         self.path: tuple[Turn, ...] = ()
         self.uses_arrays = False
+        self.cuts_a_loop = False
+        self.refusals: list[UntraceableError] = []  # in case the function catches one
+        self.copies: list[list[tuple[Any, Any]]] = []  # lists that may be one, with their contents
+        self.windows: dict[int, tuple[Any, Any, Any]] = {}  # by buffer: a row, its array and index
+        self._risky: set[int] = set()  # these can be NaN though the arguments are finite
         # By the id of a buffer: it, and the arrays that may or may not be views of it.
         self.twins: dict[int, tuple[Numbers, list[Numbers]]] = {}
         self._known: dict[Any, int] = {(0.0).hex(): ZERO, (1.0).hex(): ONE}
@@ -101,6 +123,8 @@ class Graph:
             if number > MOST_OPERATIONS:
                 raise UntraceableError(f"it takes over {MOST_OPERATIONS:,} operations")
             self.nodes.append(node)
+            if node.operation in _PARTIAL or not self._risky.isdisjoint(node.operands):
+                self._risky.add(number)
         return number
 
     def constant(self, value: float) -> int:
@@ -117,6 +141,9 @@ class Graph:
         if None not in values:
             return self.constant(MEANINGS[operation](*values))
         if operation in ("fmul", "and") and 0.0 in values:
+            dropped = operands[values[0] == 0.0]
+            if operation == "fmul" and dropped in self._risky:
+                self.check(self.apply("une", dropped, dropped), dropped)
             return ZERO
         if operation in ("fadd", "or") and 0.0 in values:
             return operands[values[0] == 0.0]

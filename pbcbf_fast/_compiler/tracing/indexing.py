@@ -134,7 +134,13 @@ def _get(array: Traced, index: Any) -> Any:
             f"it asks for {index!r}, but p is a flat array. Give System params={{{index!r}: ...}}"
         )
     if varies(index):
-        return plain(_gather(array, _parts(index)))
+        found = _gather(array, _parts(index))
+        is_view = found.ndim and not any(np.ndim(part) for part in _parts(index))
+        if is_view and array.numbers.flags.writeable:
+            graph = recording.get()
+            graph.windows[id(found.buffer)] = found, array, index
+            graph.twins.setdefault(id(array.buffer), (array.buffer, []))[1].append(found.numbers)
+        return plain(found)
     return plain(Traced(array.numbers[lower(index)], array.dtype))
 
 

@@ -1,6 +1,8 @@
 """Joining the two sides of a branch on the state: both are computed, and the condition selects."""
 
 import functools
+import math
+import operator
 import types
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from pbcbf_fast._compiler.tracing.arrays import BOOL, Traced, entries, lift
+from pbcbf_fast._compiler.tracing.arrays import BOOL, FLOAT, Traced, adopt, entries, lift
+from pbcbf_fast._compiler.tracing.constants import FixedDict, FixedList, Object
 from pbcbf_fast._compiler.tracing.elementwise import where
 from pbcbf_fast._compiler.tracing.graph import STALE, Turn, UntraceableError, recording
 from pbcbf_fast._support.parameters import Parameters, parts
@@ -38,9 +41,13 @@ def blend(condition: Any, first: Any, second: Any) -> Any:
     pair = first, second
     if all(isinstance(side, list | tuple) for side in pair) and len(first) == len(second):
         items = [blend(condition, *sides) for sides in zip(first, second, strict=True)]
-        return first._make(items) if hasattr(first, "_make") else type(first)(items)
+        if isinstance(first, list):
+            return _noted(items, *pair)
+        return first._make(items) if hasattr(first, "_make") else tuple(items)
     if all(isinstance(side, dict) for side in pair) and first.keys() == second.keys():
-        return {key: blend(condition, first[key], second[key]) for key in first}
+        return _noted({key: blend(condition, first[key], second[key]) for key in first}, *pair)
+    if all(isinstance(side, Object | _Either | types.FunctionType) for side in pair):
+        return _Either(condition, first, second)
     if all(isinstance(side, (*_NUMERIC, list, tuple)) for side in pair):
         one, other = map(lift, pair)
         if one.shape == other.shape or one.size == other.size == 1:
@@ -49,12 +56,54 @@ def blend(condition: Any, first: Any, second: Any) -> Any:
                 _entangle(merged, side)
             # A plain int stays one, so that it goes on counting as it did.
             return first if isinstance(merged, np.generic) and merged == first else merged
-        if one.size == 1 or other.size == 1:  # such as 0 for a force that does not act
-            return where(condition, one, other)
     raise UntraceableError(
         f"one branch gives {_form(first)} and another {_form(second)}. A value that depends on a "
         "branch must be numbers of one shape. Use zeros, or np.where, for what is left out"
     )
+
+
+class _Either:
+    """One of two objects, such as the nearer obstacle."""
+
+    def __init__(self, condition: Any, first: Any, second: Any) -> None:
+        vars(self).update(_condition=condition, _pair=(first, second))
+
+    def __getattr__(self, name: str) -> Any:
+        return blend(self._condition, *(getattr(side, name) for side in self._pair))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise UntraceableError(_CHANGED_COPY)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        graph, state = recording.get(), State(recording.get().path, {}, save([args, kwargs]))
+        sides = fork(state, lift(self._condition))
+        for side, function in zip(sides, self._pair, strict=True):
+            restore(side.contents)
+            graph.path = side.path
+            side.names = {"result": function(*args, **kwargs)}
+            side.contents = save([args, kwargs, side.names["result"]])
+        return merge(*sides, [args, kwargs]).names["result"]
+
+
+_CHANGED_COPY = (
+    "it changes a list, a dict or an object that a branch chose among others. Use .copy() in each "
+    "branch, or arrays"
+)
+
+
+def _noted(merged: Any, *sides: Any) -> Any:
+    """In Python it would be one of the sides. Here it is a copy, so none of them may change."""
+    recording.get().copies.append(
+        [(each, each.copy()) for each in (merged, *sides) if isinstance(each, list | dict)]
+    )
+    return merged
+
+
+def check_copies() -> None:
+    for each, before in (pair for group in recording.get().copies for pair in group):
+        now, then = ([*c, *c.values()] if isinstance(c, dict) else c for c in (each, before))
+        if len(now) != len(then) or any(map(operator.is_not, now, then)):
+            raise UntraceableError(_CHANGED_COPY)
 
 
 def _form(value: Any) -> str:
@@ -82,7 +131,7 @@ def save(roots: Iterable[Any]) -> Contents:
             if value.numbers.ndim and value.numbers.flags.writeable:
                 contents[id(value.buffer)] = value.buffer, value.buffer.copy()
             continue
-        if id(value) in seen:
+        if id(value) in seen or isinstance(value, FixedList | FixedDict):
             continue
         seen.add(id(value))
         if isinstance(value, list | dict | np.ndarray):
@@ -96,6 +145,8 @@ def save(roots: Iterable[Any]) -> Contents:
                 waiting.append(value.cell_contents)
         elif isinstance(value, types.FunctionType):
             waiting += getattr(value, "__wrapped__", value).__closure__ or ()
+        elif isinstance(value, types.SimpleNamespace):
+            waiting.append(vars(value))
         elif isinstance(value, Parameters):
             waiting.append(parts(value)[1])
         elif isinstance(value, functools.partial):
@@ -156,10 +207,11 @@ def fork(state: State, truth: Traced) -> list[State]:
     ]
 
 
-def merge(first: State, second: State) -> State:
+def merge(first: State, second: State, roots: list[Any]) -> State:
     """One state for two that have come to the same place. What they can change is left merged."""
     number, path = _joined_path(first.path, second.path)
-    recording.get().path = path
+    graph = recording.get()
+    graph.path, noted = path, len(graph.copies)
     condition, either = Traced(number, BOOL), second.contents | first.contents
     restore(either)
     # Arrays come first, as the lists may hold them.
@@ -168,6 +220,16 @@ def merge(first: State, second: State) -> State:
         (owner, one), (_, other) = first.contents[key], second.contents[key]
         restore({key: (owner, _merge_contents(condition, one, other))})
     names = second.names | first.names
-    for name in first.names:
-        names[name] = blend(condition, first.names[name], second.names.get(name, names[name]))
-    return State(path, names, save([*(owner for owner, _ in either.values()), *names.values()]))
+    for name, value in names.items():
+        # Python would raise on reading a name that only the other way has set.
+        is_float = isinstance(value, float) or (isinstance(value, Traced) and value.dtype == FLOAT)
+        is_lone = name[0] != "$" and (name in first.names) != (name in second.names)
+        unset = adopt(np.full(np.shape(value), math.nan)) if is_float and is_lone else value
+        names[name] = blend(condition, first.names.get(name, unset), second.names.get(name, unset))
+    reachable = save([*roots, *names.values()])
+    graph.copies[noted:] = [
+        group
+        for group in graph.copies[noted:]
+        if any(id(side) in reachable for side, _ in group[1:])
+    ]
+    return State(path, names, save(owner for owner, _ in either.values()) | reachable)

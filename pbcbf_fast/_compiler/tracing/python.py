@@ -27,7 +27,7 @@ from pbcbf_fast._compiler.tracing.graph import LIBM, UndecidedError, Untraceable
 from pbcbf_fast._compiler.tracing.merging import blend
 
 # These work on any objects, so they need no stand-in.
-_GENERAL = {"builtins", "operator", "_operator", "_functools", "itertools"}
+_GENERAL = {"builtins", "types", "operator", "_operator", "_functools", "itertools"}
 
 
 class Library:
@@ -172,6 +172,12 @@ def _is_instance(value: Any, kinds: Any) -> bool:
     return isinstance(value, tuple(map(_bare, kinds)) if type(kinds) is tuple else _bare(kinds))
 
 
+def _next(*given: Any) -> Any:
+    if recording.get().path:
+        raise UntraceableError("it calls next() in a branch on the state. Index a list instead")
+    return next(*given)
+
+
 def _refusal(reason: str) -> Callable[..., Any]:
     def refuse(*_: Any, **__: Any) -> None:
         raise UntraceableError(reason)
@@ -186,6 +192,8 @@ BUILT_INS: dict[str, Any] = {
     "all": functools.partial(_truth_of_all, np.logical_and),
     "any": functools.partial(_truth_of_all, np.logical_or),
     "sorted": _sorted,
+    "next": _next,
+    "super": _refusal("it calls super(). Name the class, as Base.method(self, ...)"),
     "range": _range,
     "isinstance": _is_instance,
     "print": _refusal("it prints, which a tick must not. Remove the call"),

@@ -132,5 +132,6 @@ class Joiner:
     def __getitem__(self, index: Any) -> Any:
         given = index if isinstance(index, tuple) else (index,)
         parts = [lift(np.r_[part] if isinstance(part, slice) else part) for part in given]
-        join = np.hstack if isinstance(self._original, type(np.r_)) else np.column_stack
-        return join(parts)
+        if isinstance(self._original, type(np.r_)):
+            return np.concatenate([part.reshape(part.shape or 1) for part in parts])
+        return np.column_stack(parts)

@@ -1,5 +1,6 @@
 """Running one of the user's functions on traced arguments."""
 
+import dis
 import functools
 import types
 import warnings
@@ -10,17 +11,19 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._compiler.snapshot import JOINERS, rebuild
+from pbcbf_fast._compiler.snapshot import JOINERS, codes_in, rebuild
 from pbcbf_fast._compiler.tracing import indexing, linear_algebra, reductions  # noqa: F401  (rules)
 from pbcbf_fast._compiler.tracing.arrays import BOOL, KINDS, Traced, entries, lift, plain
 from pbcbf_fast._compiler.tracing.blame import SCOPE, blame, place_of
 from pbcbf_fast._compiler.tracing.branches import Flow, Frame, flow_of
+from pbcbf_fast._compiler.tracing.constants import FixedDict, FixedList, Object
 from pbcbf_fast._compiler.tracing.graph import (
     Graph,
     UndecidedError,
     UntraceableError,
     recording,
 )
+from pbcbf_fast._compiler.tracing.merging import check_copies
 from pbcbf_fast._compiler.tracing.python import BUILT_INS, stand_in
 from pbcbf_fast._compiler.tracing.shapes import Joiner
 from pbcbf_fast._support import capacity
@@ -46,8 +49,14 @@ class _Runner:
 
     def __init__(self) -> None:
         self._flows: dict[types.CodeType, Flow] = {}
+        self.catches = False  # some function has an except clause
 
     def wrap(self, function: types.FunctionType) -> Callable[..., Any]:
+        steps = (
+            step for code in codes_in(function.__code__) for step in dis.get_instructions(code)
+        )
+        self.catches = self.catches or any(step.opname == "PUSH_EXC_INFO" for step in steps)
+
         @functools.wraps(function)
         def run(*args: Any, **kwargs: Any) -> Any:
             if flow := self._flows.get(function.__code__):
@@ -69,7 +78,11 @@ class _Runner:
             return self.wrap(value)
         if isinstance(value, np.void):
             return {name: self.convert(value[name]) for name in value.dtype.names or ()}
-        if isinstance(value, np.ndarray) and value.dtype.kind in KINDS:
+        if isinstance(value, types.ModuleType):
+            return Object(value.__name__, vars(value))
+        if isinstance(value, list | dict):
+            return FixedList(value) if isinstance(value, list) else FixedDict(value)
+        if type(value) is np.ndarray and value.dtype.kind in KINDS:
             table = lift(value)
             table.numbers.flags.writeable = False
             return plain(table)
@@ -117,13 +130,16 @@ def _attempt(role: Role, runner: _Runner, graph: Graph) -> Trace:
     function = rebuild(role.function, runner.convert, BUILT_INS)
     arguments = _arguments(role, graph)
     results = _results(role, function(*(_presented(role, *a) for a in arguments.items())), graph)
+    if runner.catches and graph.refusals:  # the function went on as if its own code had failed
+        raise graph.refusals[0]
+    check_copies()
     writes = {}
     for table in graph.tables:
         if table.name in role.writable:
             numbers = arguments[table.name].numbers
             for place in np.flatnonzero(numbers != table.numbers).tolist():
                 writes[table.name, place] = graph.read(int(numbers[place]))
-    return Trace(graph, results, writes, graph.failure([*results]))
+    return Trace(graph, results, writes, graph.failure(results))
 
 
 def trace(role: Role) -> Trace:
@@ -148,9 +164,7 @@ def _explained(role: Role, error: Exception) -> ModelError:
     blame(error, role.function.code.co_filename, role.function.code.co_firstlineno)
     place, text = place_of(error)
     cause = str(error).rstrip(".")
-    if isinstance(error, KeyError) and role.layout:
-        cause = f"there is no key {cause}. The parameters are {', '.join(role.layout.names)}"
-    elif not isinstance(error, UntraceableError):
+    if not isinstance(error, UntraceableError):
         cause = f"{type(error).__name__}: {cause:.200}"
     if isinstance(error, IndexError) or "to unpack" in cause:
         cause += f". {role.index_advice}"

@@ -45,7 +45,8 @@ enum {
     @{NAME}_UNRECOVERABLE = @{UNRECOVERABLE}, /* h_P < 0: the output does its best to come back */
     @{NAME}_CONFLICT = @{CONFLICT}, /* no input serves every barrier: those listed first win */
     @{NAME}_HORIZON = @{HORIZON}, /* the escape does not end within the horizon */
-    @{NAME}_BAD_INPUT = @{BAD_INPUT} /* a state, input, parameter or model value is not finite */
+    @{NAME}_BAD_INPUT = @{BAD_INPUT}, /* a state, input, parameter or model value is not finite */
+    @{NAME}_MISMATCH = @{MISMATCH} /* the measured motion contradicts the declared bounds */
 };
 
 /* All of one filter's memory but the stack: @{workspace_bytes} bytes. Put it anywhere, and copy it to
@@ -121,6 +122,14 @@ static inline int @{name}_escape(const @{name}_workspace *work)
 static inline bool @{name}_settled(const @{name}_workspace *work)
 {
     return @{name}_escape(work) >= 0 && work->cells[@{settled_at}] > 0.0;
+}
+
+/* The error of a state's rate, as learnt so far. NaN if there is no such state or `work` was never
+ * initialised. */
+static inline double @{name}_model_error(const @{name}_workspace *work, size_t state)
+{
+    const bool usable = work != NULL && work->stamp == @{NAME}_STAMP && state < @{NAME}_N_STATES;
+    return usable ? work->cells[@{error_at} + state] : (double)NAN;
 }
 
 #ifdef __cplusplus

@@ -1,0 +1,50 @@
+"""What the declared bounds add to the rows."""
+
+from ..certify.bounded_stop import predict_in_tube
+from ..certify.tube import loss_at, rewind_tube, share_input, widen
+from ..escapes.integrate import HELD, fly_segment
+from ..layout import Pointer, Workspace
+from ..model import derivative
+from ..numerics.vectors import copy, fill
+from ..primitives import called, inlined, size, stack
+from .cushion import LOOK_AHEAD_TICKS
+
+
+@called
+def find_push_rates(work: Workspace, x: Pointer) -> None:
+    """Write how fast a disturbance can lower each h, within the rows' look-ahead."""
+    segment = stack(4 * size.states)
+    n, ahead = size.states, LOOK_AHEAD_TICKS * work.dt
+    steps = max(1, int(ahead / work.prediction_step + 0.5))
+    rewind_tube(work)
+    share_input(work, work.anchor)
+    fill(size.barriers, 0.0, work.push_rate)
+    copy(n, x, segment + 2 * n)
+    derivative(work, x, work.anchor, segment + 3 * n)
+    for _ in range(steps):
+        copy(2 * n, segment + 2 * n, segment)
+        fly_segment(work, HELD, 1, ahead / steps, work.anchor, segment)
+        widen(work, segment, ahead / steps)
+        for barrier in range(size.barriers):
+            slope = max(loss_at(work, barrier, 0.0)[1], loss_at(work, barrier, 1.0)[1])
+            work.push_rate[barrier] = max(work.push_rate[barrier], slope * steps / ahead)
+
+
+@inlined
+def push_beyond(work: Workspace, barrier: int, level: float, pace: float) -> float:
+    """The part of that rate which a row must counter: what would use up its level too soon.
+
+    To counter all of it at gamma's pace would keep the plant far off, even in still air.
+    """
+    lasting = level / (LOOK_AHEAD_TICKS * work.dt)
+    return max(work.push_rate[barrier] - max(lasting - pace, 0.0), 0.0) if size.pushes else 0.0
+
+
+@inlined
+def stop_in_tube(work: Workspace, barrier: int, direct: bool, x: Pointer) -> float:
+    """In the paper's case, store h_P for the worst that the bounds allow. Returns its time."""
+    rewind_tube(work)
+    h_p, stop_time, stopped = predict_in_tube(work, barrier, direct, x)
+    work.h_p[barrier], work.unfinished[barrier] = h_p, not stopped
+    work.allowance[barrier] = work.lowest_spare[barrier]
+    return stop_time

@@ -1,0 +1,89 @@
+"""From one tick to the next: the state that is believed, and the error of xdot that is learnt."""
+
+from .certify.enclosure import carry_box, enclose
+from .codes import NO_ESCAPE
+from .escapes.held import held_input
+from .escapes.integrate import fly_held
+from .layout import Pointer, Workspace
+from .numerics.vectors import all_finite, clamp, copy, fill
+from .primitives import called, inlined, size, stack
+
+JUMP = 6.0  # times the usual surprise; a sample that far off is followed, but teaches nothing
+FADING = 0.1  # the usual surprise fades at this share of the observer's pace
+
+
+@inlined
+def _observe(work: Workspace, measured: Pointer) -> None:
+    """Correct the estimates of the state and of the error."""
+    for i in range(size.states):
+        surprise = measured[i] - work.estimate[i] if work.known else 0.0
+        if work.known and abs(surprise) <= JUMP * work.usual_surprise[i]:
+            work.estimate[i] += work.state_gain * surprise
+            work.error[i] += work.error_gain * surprise
+        else:
+            work.estimate[i] = measured[i]
+        # One wild sample gives two surprises, there and back. It takes three to be believed.
+        lasting = min(abs(surprise), work.last_surprise[i], work.earlier_surprise[i])
+        faded = (1.0 - FADING * work.state_gain) * work.usual_surprise[i]
+        work.usual_surprise[i] = max(faded, lasting)
+        work.earlier_surprise[i], work.last_surprise[i] = work.last_surprise[i], abs(surprise)
+    copy(size.states, work.error, work.bias)
+
+
+@called
+def believe(work: Workspace, measured: Pointer, x: Pointer) -> bool:
+    """Write the state to predict from. Returns whether the plant has kept to its bounds."""
+    within = enclose(work, measured)
+    if work.state_gain > 0.0:
+        _observe(work, measured)
+    else:
+        copy(size.states, work.middle, work.estimate)
+    # With no noise declared, a contradiction most likely means that there is some after all.
+    boxed = size.channels > size.pushes or (size.pushes > 0 and within)
+    for i in range(size.states):
+        offset = clamp(work.estimate[i] - work.middle[i], -work.reach[i], work.reach[i])
+        x[i] = work.middle[i] + offset if boxed else work.estimate[i]
+    for channel in range(size.pushes, size.channels):
+        i = int(work.channel_state[channel])
+        work.doubt[channel] = (work.reach[i] + abs(x[i] - work.middle[i])) / work.noise[i]
+    work.known = True
+    return within
+
+
+@called
+def anticipate(work: Workspace, u: Pointer) -> None:
+    """Predict the next tick's state, now that the input which reaches the plant is known."""
+    change = stack(size.states)
+    carry_box(work, u)
+    if work.state_gain > 0.0:
+        fly_held(work, work.dt, u, work.estimate, change)
+    else:
+        copy(size.states, work.middle, work.estimate)
+    for values in (work.estimate, work.middle, work.reach):
+        work.known &= all_finite(size.states, values)
+
+
+@called
+def escape_blind(work: Workspace, x: Pointer, u: Pointer) -> bool:
+    """Write the model's own estimate, and the last escape's input for it. False if it has none."""
+    later, change = stack(size.states), stack(size.states)
+    if not work.known or work.last_escape == NO_ESCAPE:
+        return False
+    copy(size.states, work.estimate, x)
+    copy(size.states, x, later)
+    fill(size.channels, 1.0, work.doubt)
+    for waiting in range(work.delay):
+        fly_held(work, work.dt, work.queue + waiting * size.inputs, later, change)
+    held_input(work, work.last_escape, work.step_ticks * work.dt, later, u)
+    return all_finite(size.inputs, u)
+
+
+@inlined
+def forget_plant(work: Workspace) -> None:
+    """Drop all that was learnt and expected."""
+    work.known, work.last_escape = False, NO_ESCAPE
+    for values in (work.error, work.bias):
+        fill(size.states, 0.0, values)
+    for values in (work.usual_surprise, work.last_surprise, work.earlier_surprise):
+        fill(size.states * size.tracks, 0.0, values)
+    copy(size.inputs * size.tracks, work.output, work.last_escape_input)
