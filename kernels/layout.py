@@ -84,6 +84,7 @@ class Workspace:
     judges: int  # the bounds leave nothing unexplained, so the motion can contradict them
     state_gain: float  # of the observer, per tick; 0 if the filter does not adapt
     error_gain: float  # in 1/s
+    reaction: float  # how long the rows may take to answer a push
     drifts: Annotated[Pointer, "states", "joint"]  # no rate depends on it
 
     # What the model's code shows, and so holds at every state.
@@ -143,6 +144,9 @@ class Workspace:
     middle: Annotated[Pointer, "states", "tracks"]  # of a box that holds the true state
     reach: Annotated[Pointer, "states", "tracks"]  # its half-widths
     estimate: Annotated[Pointer, "states", "tracks"]
+    learnt: Annotated[Pointer, "states", "tracks"]  # the error, but for the observer's own lag
+    lag: Annotated[Pointer, "states", "tracks"]  # the surprises, smoothed
+    jitter: Annotated[Pointer, "states", "tracks"]  # their usual change from tick to tick
     usual_surprise: Annotated[Pointer, "states", "tracks"]
     last_surprise: Annotated[Pointer, "states", "tracks"]
     earlier_surprise: Annotated[Pointer, "states", "tracks"]
@@ -219,6 +223,7 @@ class Workspace:
     stop_time: Annotated[Pointer, "barriers"]
     swing: Annotated[Pointer, "barriers"]  # how far h moves in a window of the escape
     allowance: Annotated[Pointer, "barriers", "bounded"]  # of h_P, for noise
+    lean: Annotated[Pointer, "barriers", "pushes"]  # the sign of the push that lowers h_P
     push_rate: Annotated[Pointer, "barriers", "bounded"]  # how fast a disturbance can lower h
     needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
     floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on

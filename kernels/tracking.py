@@ -1,5 +1,7 @@
 """From one tick to the next: the state that is believed, and the error of xdot that is learnt."""
 
+import math
+
 from .certify.enclosure import carry_box, enclose
 from .codes import NO_ESCAPE
 from .escapes.held import held_input
@@ -9,25 +11,35 @@ from .numerics.vectors import all_finite, clamp, copy, fill
 from .primitives import called, inlined, size, stack
 
 JUMP = 6.0  # times the usual surprise; a sample that far off is followed, but teaches nothing
-FADING = 0.1  # the usual surprise fades at this share of the observer's pace
+FADING = 0.2  # the usual surprise fades at this share of the observer's pace
+SIGNIFICANT = 2.0  # this puts the threshold on a lag at about three sigmas of white noise
 
 
 @inlined
-def _observe(work: Workspace, measured: Pointer) -> None:
-    """Correct the estimates of the state and of the error."""
+def _observe(work: Workspace, measured: Pointer, x: Pointer) -> None:
+    """Correct the estimates of the state and of the error, and write the state to fly from."""
+    pace = 0.5 * work.state_gain
     for i in range(size.states):
         surprise = measured[i] - work.estimate[i] if work.known else 0.0
         if work.known and abs(surprise) <= JUMP * work.usual_surprise[i]:
             work.estimate[i] += work.state_gain * surprise
-            work.error[i] += work.error_gain * surprise
+            work.learnt[i] += work.error_gain * surprise
+            work.lag[i] += pace * (surprise - work.lag[i])
+            work.jitter[i] += work.state_gain * (
+                abs(surprise - work.last_surprise[i]) - work.jitter[i]
+            )
         else:
-            work.estimate[i] = measured[i]
+            work.estimate[i], work.lag[i] = measured[i], 0.0
         # One wild sample gives two surprises, there and back. It takes three to be believed.
-        lasting = min(abs(surprise), work.last_surprise[i], work.earlier_surprise[i])
-        faded = (1.0 - FADING * work.state_gain) * work.usual_surprise[i]
-        work.usual_surprise[i] = max(faded, lasting)
-        work.earlier_surprise[i], work.last_surprise[i] = work.last_surprise[i], abs(surprise)
-    copy(size.states, work.error, work.bias)
+        lasting = min(abs(surprise), abs(work.last_surprise[i]), abs(work.earlier_surprise[i]))
+        work.usual_surprise[i] = max((1.0 - FADING * pace) * work.usual_surprise[i], lasting)
+        work.earlier_surprise[i], work.last_surprise[i] = work.last_surprise[i], surprise
+
+        # While the error is changing, both estimates trail it. Add what noise cannot explain.
+        noise = SIGNIFICANT * math.sqrt(pace) * work.jitter[i]
+        lag = work.lag[i] - clamp(work.lag[i], -noise, noise)
+        x[i] = work.estimate[i] + (1.0 - work.state_gain) * lag
+        work.error[i] = work.bias[i] = work.learnt[i] + work.state_gain / work.dt * lag
 
 
 @called
@@ -35,14 +47,13 @@ def believe(work: Workspace, measured: Pointer, x: Pointer) -> bool:
     """Write the state to predict from. Returns whether the plant has kept to its bounds."""
     within = enclose(work, measured)
     if work.state_gain > 0.0:
-        _observe(work, measured)
+        _observe(work, measured, x)
     else:
-        copy(size.states, work.middle, work.estimate)
+        copy(size.states, work.middle, x)
     # With no noise declared, a contradiction most likely means that there is some after all.
     boxed = size.channels > size.pushes or (size.pushes > 0 and within)
-    for i in range(size.states):
-        offset = clamp(work.estimate[i] - work.middle[i], -work.reach[i], work.reach[i])
-        x[i] = work.middle[i] + offset if boxed else work.estimate[i]
+    for i in range(size.states if boxed else 0):
+        x[i] = work.middle[i] + clamp(x[i] - work.middle[i], -work.reach[i], work.reach[i])
     for channel in range(size.pushes, size.channels):
         i = int(work.channel_state[channel])
         work.doubt[channel] = (work.reach[i] + abs(x[i] - work.middle[i])) / work.noise[i]
@@ -56,7 +67,9 @@ def anticipate(work: Workspace, u: Pointer) -> None:
     change = stack(size.states)
     carry_box(work, u)
     if work.state_gain > 0.0:
+        copy(size.states, work.learnt, work.bias)
         fly_held(work, work.dt, u, work.estimate, change)
+        copy(size.states, work.error, work.bias)
     else:
         copy(size.states, work.middle, work.estimate)
     for values in (work.estimate, work.middle, work.reach):
@@ -84,6 +97,8 @@ def forget_plant(work: Workspace) -> None:
     work.known, work.last_escape = False, NO_ESCAPE
     for values in (work.error, work.bias):
         fill(size.states, 0.0, values)
+    for values in (work.learnt, work.lag, work.jitter):
+        fill(size.states * size.tracks, 0.0, values)
     for values in (work.usual_surprise, work.last_surprise, work.earlier_surprise):
         fill(size.states * size.tracks, 0.0, values)
     copy(size.inputs * size.tracks, work.output, work.last_escape_input)

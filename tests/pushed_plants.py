@@ -24,7 +24,13 @@ def wall():
 def oscillator():
     """The worst push changes its sign on the way to the stop."""
     system = System(lambda x, u, p: (x[1], u[0] - 9.0 * x[0]), 2, Box([-2.0], [2.0]))
-    return _scenario(system, [Barrier(lambda x, p: 1.0 - x[0])], [0.2, 0.4], ([-1.5, -3], [1, 3]))
+    return _scenario(
+        system,
+        [Barrier(lambda x, p: 1.0 - x[0])],
+        [0.2, 0.4],
+        ([-1.5, -3], [1, 3]),
+        escapes=[lambda x, p: -2.0 * x[1]],
+    )
 
 
 def pendulum():

@@ -13,7 +13,7 @@ from ..numerics.vectors import add_scaled, copy
 from ..primitives import called, inlined, size, stack
 from .dip import lowest_in_step
 from .stop_rule import keeps_rising, stopped_at_horizon
-from .tube import loss_at, share_input, widen
+from .tube import NOMINAL, loss_at, push, share_input, widen
 
 
 @inlined
@@ -27,6 +27,21 @@ def _input_for_step(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> No
         backup_input(work, barrier, halfway, later)
         for j in range(size.inputs):
             u[j] = later[j] if abs(later[j] - u[j]) <= SWITCH_SHARE * work.scale[j] else u[j]
+
+
+@inlined
+def _input_for_others(work: Workspace, barrier: int, u: Pointer) -> None:
+    """If the lowest of the other flights would go on falling, take the backup for that one."""
+    rate = stack(size.states)
+    gaps, worst = work.gaps + barrier, 0
+    for other in range(size.others):
+        worst = other if gaps[other * size.barriers] < gaps[worst * size.barriers] else worst
+    state = work.others + worst * size.states
+    push(work, worst)
+    derivative(work, state, u, rate)
+    push(work, NOMINAL)
+    if slope(work, barrier, 1, state, rate, SHORT_SHARE * work.blur) < 0.0:
+        backup_input(work, barrier, state, u)
 
 
 @called
@@ -47,6 +62,8 @@ def predict_in_tube(
         # A brake may let go when the nominal flight stops, but a pushed one has yet to.
         if own_rate < 0.0 or work.exhaust:
             _input_for_step(work, barrier, segment, u)
+        if size.feedback and (own_rate >= 0.0 or work.exhaust):
+            _input_for_others(work, barrier, u)
         derivative(work, segment, u, segment + n)
         fly_segment(work, HELD, 1, step, u, segment)
         share_input(work, u)

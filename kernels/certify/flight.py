@@ -54,7 +54,7 @@ def fly_escape(
             break
         held_input(work, escape, span, x, u)
         if has_tube(work):
-            steer_others(work, escape, span, step > 0 or time >= span)
+            steer_others(work, escape, span)
         if step in (0, horizon // 2):  # an orbit may take a while to enter
             set_mark(x, u, first_mark if step == 0 else late_mark)
         copy(n, x, before)

@@ -81,10 +81,10 @@ def share_input(work: Workspace, u: Pointer) -> None:
 
 
 @called
-def steer_others(work: Workspace, escape: int, span: float, has_learnt: bool) -> None:
-    """Have each fly the escape from its own state. A derived law can learn to counter the push."""
+def steer_others(work: Workspace, escape: int, span: float) -> None:
+    """Have each fly the escape from its own state. A derived law leans against its push."""
     for other in range(size.others):
-        push(work, other if has_learnt else NOMINAL)
+        push(work, other)
         state, u = work.others + other * size.states, work.other_inputs + other * size.inputs
         held_input(work, escape, span, state, u)
     push(work, NOMINAL)

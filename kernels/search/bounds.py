@@ -1,13 +1,16 @@
 """What the declared bounds add to the rows."""
 
 from ..certify.bounded_stop import predict_in_tube
-from ..certify.tube import loss_at, rewind_tube, share_input, widen
+from ..certify.tube import NOMINAL, loss_at, push, rewind_tube, share_input, widen
+from ..escapes.held import held_input
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
 from ..model import derivative
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
 from .cushion import LOOK_AHEAD_TICKS
+
+OVERDONE = 1.25  # so that even a push at the bound leaves the guard some room
 
 
 @called
@@ -36,8 +39,19 @@ def push_beyond(work: Workspace, barrier: int, level: float, pace: float) -> flo
 
     To counter all of it at gamma's pace would keep the plant far off, even in still air.
     """
-    lasting = level / (LOOK_AHEAD_TICKS * work.dt)
-    return max(work.push_rate[barrier] - max(lasting - pace, 0.0), 0.0) if size.pushes else 0.0
+    lasting = level / max(LOOK_AHEAD_TICKS * work.dt, work.reaction)
+    rate = OVERDONE * work.push_rate[barrier] if size.pushes else 0.0
+    return max(rate - max(lasting - pace, 0.0), 0.0)
+
+
+@inlined
+def leaning_input(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> None:
+    """The chosen escape's input against the push that is worst for this barrier."""
+    for channel in range(size.pushes):
+        i = int(work.channel_state[channel])
+        work.bias[i] += work.lean[barrier * size.pushes + channel] * work.disturbance[i]
+    held_input(work, work.chosen, work.step_ticks * work.dt, x, u)
+    push(work, NOMINAL)
 
 
 @inlined

@@ -53,13 +53,14 @@ def least_h(work: Workspace, barrier: int, escape: int, lowest: float) -> float:
 
     Each new flight of an escape differs a little from the last, and that must not add up. And near
     the edge of what it can recover, a feedback law magnifies integration error far beyond the
-    cushion. So such a flight must keep half of the rows' reserve, or else lose nothing.
+    cushion. So such a flight must keep half of the rows' reserve, or else lose nothing. So must one
+    under a disturbance, whose tube is exact only to first order.
     """
-    if not size.joint:
+    if not (size.joint or size.pushes):
         return LOST
     h, h_p = work.h[barrier], work.h_p[barrier]
     least = min(h, 0.25 * cushion(work, barrier, PER_FALL, h, h_p))
-    if work.touchy[escape]:
+    if size.pushes or work.touchy[escape]:
         least = max(least, min(h_p, 0.5 * work.reserve[barrier] * (h - lowest)))
     return least
 

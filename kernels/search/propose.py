@@ -80,6 +80,15 @@ def _escape_and_rows(work: Workspace, x: Pointer, last_escape: int) -> bool:
         return True
     if not consider_others(work, x) and good and not work.exhaust:
         return True
+    # On an uncertain plant a good escape may fail by a hair, which calls for no desperate one.
+    failed = work.kept_verdict < ASSUMED and work.chosen != first
+    if (
+        size.biased
+        and first != NO_ESCAPE
+        and (work.exhaust or (failed and not work.restless[first]))
+    ):
+        work.chosen = NO_ESCAPE
+        consider(work, x, first)
     return build_rows(work, x) and not (work.outlook == FAILED and all_safe(work.h_p))
 
 

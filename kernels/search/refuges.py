@@ -9,6 +9,7 @@ from ..numerics.limits import clip, highest_value
 from ..numerics.vectors import copy, dot
 from ..primitives import inlined, size, stack
 from ..qp.direct import solve_direct
+from .bounds import leaning_input
 from .cushion import LOOK_AHEAD_TICKS
 from .secants import backup_value, to_input, to_variable
 
@@ -45,6 +46,8 @@ def take_refuge(
         copy(m, work.backups + urgent * m, u)
         if not size.joint and size.feedback and work.law[urgent] == OWN_LAW:
             held_input(work, urgent, work.dt, x, u)
+        elif size.joint and size.pushes:
+            leaning_input(work, urgent, x, u)
     else:  # as far inside all the rows at once as can be had
         to_variable(work, x, u, v)
         for barrier in range(size.barriers):

@@ -19,7 +19,7 @@ from .bounds import find_push_rates, stop_in_tube
 from .guarded_row import guarded_row, look_ahead
 from .optimal import optimise
 from .secants import ANCHOR, FIRST_PROBE, sample_inputs, store_row
-from .sensitivity import escape_rates, stop_rates
+from .sensitivity import escape_rates, stop_rates, take_off_pushes
 
 
 @inlined
@@ -72,7 +72,9 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
         if size.pushes:
             find_push_rates(work, x)
         if size.joint:
-            escape_rates(work, x, now, rates)
+            escape_rates(work, now, rates)
+        if size.joint and size.pushes:
+            take_off_pushes(work, x, rates)
     first_step = work.rk4_steps
     for barrier in range(size.barriers):
         slope_lanes(work, barrier, now, now + count, h, hdot)

@@ -6,8 +6,8 @@ from ..certify.stop import predict_lanes
 from ..escapes.held import held_input
 from ..escapes.integrate import HELD, fly_segment, interpolate
 from ..layout import Pointer, Workspace
-from ..model import barrier_lanes, derivative, derivative_lanes
-from ..numerics.lanes import take_lane
+from ..model import barrier_lanes, derivative_lanes
+from ..numerics.lanes import spread, take_lane
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
 
@@ -52,10 +52,15 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
 
 
 @inlined
+def _nudge_seconds(work: Workspace) -> float:
+    return min(NUDGE_SHARE * work.blur**2, WIDEST_NUDGE) * work.prediction_step
+
+
+@inlined
 def _nudge(work: Workspace, now: Pointer, less: Pointer, nudged: Pointer) -> float:
     """Move each lane but the first along its rate less another, and return for how long."""
     lanes, count = size.lanes, size.states * size.lanes
-    seconds = min(NUDGE_SHARE * work.blur**2, WIDEST_NUDGE) * work.prediction_step
+    seconds = _nudge_seconds(work)
     for i in range(size.states):
         for lane in range(lanes):
             away = now[count + i * lanes + lane] - less[i] if lane > 0 else 0.0
@@ -70,19 +75,35 @@ def _to_rates(seconds: float, h: Pointer) -> None:
 
 
 @inlined
-def escape_rates(work: Workspace, x: Pointer, now: Pointer, rates: Pointer) -> None:
-    """Write every barrier's rate of h_P under each lane's input, along the chosen escape.
-
-    Under the worst disturbance, the escape's own input just holds h_P. So its rate is taken off.
-    """
-    nudged, less = stack(size.states * size.lanes), stack(size.states)
-    fill(size.states, 0.0, less)
-    if size.pushes:
-        derivative(work, x, work.backups, less)
-    seconds = _nudge(work, now, less, nudged)
+def escape_rates(work: Workspace, now: Pointer, rates: Pointer) -> None:
+    """Write every barrier's rate of h_P under each lane's input, along the chosen escape."""
+    nudged, nothing = stack(size.states * size.lanes), stack(size.states)
+    fill(size.states, 0.0, nothing)
+    seconds = _nudge(work, now, nothing, nudged)
     heights_at_stops(work, size.inputs + 2, nudged, rates)
     for barrier in range(size.barriers):
         _to_rates(seconds, rates + barrier * size.lanes)
+
+
+@called
+def take_off_pushes(work: Workspace, x: Pointer, rates: Pointer) -> None:
+    """Lower those rates by the worst that each push can do, and note its sign as the `lean`."""
+    nudged, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
+    lanes, seconds = size.lanes, _nudge_seconds(work)
+    for first in range(0, size.pushes, lanes - 1):
+        count = min(lanes - 1, size.pushes - first)
+        spread(size.states, x, nudged)
+        for k in range(count):
+            i = int(work.channel_state[first + k])
+            nudged[i * lanes + 1 + k] += seconds * work.disturbance[i]
+        heights_at_stops(work, 1 + count, nudged, h)
+        for barrier in range(size.barriers):
+            _to_rates(seconds, h + barrier * lanes)
+            for k in range(count):
+                effect = h[barrier * lanes + 1 + k]
+                work.lean[barrier * size.pushes + first + k] = -1.0 if effect > 0.0 else 1.0
+                for lane in range(lanes):
+                    rates[barrier * lanes + lane] -= abs(effect)
 
 
 @inlined

@@ -8,7 +8,7 @@ import math
 
 from ..certify.checker import check
 from ..certify.tolerances import LOST
-from ..codes import FAILED, HORIZON, PASSED, UNRECOVERABLE
+from ..codes import BACKUP, FAILED, HORIZON, PASSED, UNRECOVERABLE
 from ..escapes.switch import FINE_STEPS, RESOLVED_SWITCHES
 from ..layout import Pointer, Workspace
 from ..primitives import called, inlined, size
@@ -52,6 +52,9 @@ def try_input(
             slack[barrier] = 0.0
         elif h_p >= LOST:
             slack[barrier] = min(slack[barrier], lowest - least_h(work, barrier, escape, lowest))
+        elif size.pushes and PASSED <= work.status <= BACKUP:
+            # An escape alone slips under a push. An input that leans against it can still pass.
+            slack[barrier] = min(slack[barrier], lowest)
         if slack[barrier] < 0.0:
             failing = min(failing, barrier)
         # A far-off loss that appears out of nowhere, or is past saving, is reported. But to put it

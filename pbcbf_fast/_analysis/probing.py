@@ -115,7 +115,9 @@ def find_structure(program: Program) -> None:
     sluggish = (reached & (orders > np.minimum(lowest, 2)[:, None])).any(axis=1)
     program["sluggish"] = sluggish
     program["deep"] = (orders == codes.HIGHEST_ORDER).any(axis=1) | (program["deep"] != 0.0)
-    program["reserve"] = np.where(sluggish | bool(sizes.joint), WIDE_RESERVE, RESERVE)
+    program["reserve"] = np.where(
+        sluggish | bool(sizes.joint or sizes.pushes), WIDE_RESERVE, RESERVE
+    )
 
 
 def _spectral_radius(program: Program, x: Array) -> float:

@@ -75,6 +75,8 @@ class Uncertainty:
             "judges": self.disturbance.any() or (self.noise.any() and not self.adapt),
             "state_gain": 1.0 - pole * pole,
             "error_gain": (1.0 - pole) ** 2 / dt,
+            # An estimate lags. With no bound on the noise, nothing else allows for its error.
+            "reaction": (self.adapt or 0.0) * (0.5 if self.noise.any() else 1.0),
         }
 
     def slowing(self, gamma: Any) -> float:
