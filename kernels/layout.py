@@ -144,6 +144,7 @@ class Workspace:
     middle: Annotated[Pointer, "states", "tracks"]  # of a box that holds the true state
     reach: Annotated[Pointer, "states", "tracks"]  # its half-widths
     estimate: Annotated[Pointer, "states", "tracks"]
+    smoothed: Annotated[Pointer, "states", "tracks"]  # that, with its lag added and less noise
     learnt: Annotated[Pointer, "states", "tracks"]  # the error, but for the observer's own lag
     lag: Annotated[Pointer, "states", "tracks"]  # the surprises, smoothed
     jitter: Annotated[Pointer, "states", "tracks"]  # their usual change from tick to tick

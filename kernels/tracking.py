@@ -12,6 +12,7 @@ from .primitives import called, inlined, size, stack
 
 JUMP = 6.0  # times the usual surprise; a sample that far off is followed, but teaches nothing
 FADING = 0.2  # the usual surprise fades at this share of the observer's pace
+SMOOTHING = 4  # a last filter, this much quicker than the observer, keeps the input quiet
 SIGNIFICANT = 2.0  # this puts the threshold on a lag at about three sigmas of white noise
 
 
@@ -29,7 +30,7 @@ def _observe(work: Workspace, measured: Pointer, x: Pointer) -> None:
                 abs(surprise - work.last_surprise[i]) - work.jitter[i]
             )
         else:
-            work.estimate[i], work.lag[i] = measured[i], 0.0
+            work.estimate[i], work.smoothed[i], work.lag[i] = measured[i], measured[i], 0.0
         # One wild sample gives two surprises, there and back. It takes three to be believed.
         lasting = min(abs(surprise), abs(work.last_surprise[i]), abs(work.earlier_surprise[i]))
         work.usual_surprise[i] = max((1.0 - FADING * pace) * work.usual_surprise[i], lasting)
@@ -38,7 +39,10 @@ def _observe(work: Workspace, measured: Pointer, x: Pointer) -> None:
         # While the error is changing, both estimates trail it. Add what noise cannot explain.
         noise = SIGNIFICANT * math.sqrt(pace) * work.jitter[i]
         lag = work.lag[i] - clamp(work.lag[i], -noise, noise)
-        x[i] = work.estimate[i] + (1.0 - work.state_gain) * lag
+        best = work.estimate[i] + (1.0 - work.state_gain) * lag
+        x[i] = work.smoothed[i] = (
+            best + (work.smoothed[i] - best) * (1.0 - work.state_gain) ** SMOOTHING
+        )
         work.error[i] = work.bias[i] = work.learnt[i] + work.state_gain / work.dt * lag
 
 
@@ -50,6 +54,8 @@ def believe(work: Workspace, measured: Pointer, x: Pointer) -> bool:
         _observe(work, measured, x)
     else:
         copy(size.states, work.middle, x)
+        copy(size.states, x, work.estimate)
+        copy(size.states, x, work.smoothed)
     # With no noise declared, a contradiction most likely means that there is some after all.
     boxed = size.channels > size.pushes or (size.pushes > 0 and within)
     for i in range(size.states if boxed else 0):
@@ -64,15 +70,15 @@ def believe(work: Workspace, measured: Pointer, x: Pointer) -> bool:
 @called
 def anticipate(work: Workspace, u: Pointer) -> None:
     """Predict the next tick's state, now that the input which reaches the plant is known."""
-    change = stack(size.states)
+    start = stack(size.states)
+    copy(size.states, work.middle, start)
     carry_box(work, u)
-    if work.state_gain > 0.0:
-        copy(size.states, work.learnt, work.bias)
-        fly_held(work, work.dt, u, work.estimate, change)
-        copy(size.states, work.error, work.bias)
-    else:
-        copy(size.states, work.middle, work.estimate)
-    for values in (work.estimate, work.middle, work.reach):
+    # The box gives the motion. From the estimate, one state's lag would pass for another's error.
+    for i in range(size.states):
+        moved = work.middle[i] - start[i]
+        work.smoothed[i] += moved
+        work.estimate[i] += moved + work.dt * (work.learnt[i] - work.error[i])
+    for values in (work.middle, work.reach):
         work.known &= all_finite(size.states, values)
 
 
@@ -82,7 +88,7 @@ def escape_blind(work: Workspace, x: Pointer, u: Pointer) -> bool:
     later, change = stack(size.states), stack(size.states)
     if not work.known or work.last_escape == NO_ESCAPE:
         return False
-    copy(size.states, work.estimate, x)
+    copy(size.states, work.middle, x)
     copy(size.states, x, later)
     fill(size.channels, 1.0, work.doubt)
     for waiting in range(work.delay):

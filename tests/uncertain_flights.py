@@ -98,4 +98,4 @@ def aircraft_runs(name, runs, noisy=True, seconds=8.0, pull=False, **options):
         uncertified.append(flagged.mean())
         gaps.append(limits[1] - alpha[-100:].mean())
     worst, mean_travel, gap = np.degrees([max(alphas), np.mean(travel), max(gaps)])
-    return Runs(worst, mean_travel, np.mean(uncertified), gap)
+    return Runs(*map(float, (worst, mean_travel, np.mean(uncertified), gap)))
