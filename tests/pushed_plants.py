@@ -30,6 +30,7 @@ def oscillator():
         [0.2, 0.4],
         ([-1.5, -3], [1, 3]),
         escapes=[lambda x, p: -2.0 * x[1]],
+        dt=0.04,
     )
 
 

@@ -56,7 +56,7 @@ def predict_in_tube(
     lowest = ends[1] = height(work, barrier, x) - work.loss[barrier]
     work.lowest_spare[barrier] = work.spare[barrier]
     time, lowest_time, rate, own_rate, bend, last_bend = 0.0, 0.0, 0.0, -1.0, math.inf, math.inf
-    may_scan = True
+    may_scan, turned = True, False
     for _ in range(work.horizon_steps):
         copy(n, end, segment)
         # A brake may let go when the nominal flight stops, but a pushed one has yet to.
@@ -71,6 +71,7 @@ def predict_in_tube(
         own_rate = slope(work, barrier, 1, end, end + n, share)
         ends[0], ends[1] = ends[1], height(work, barrier, end) - work.loss[barrier]
         ends[2] = step * slope(work, barrier, 1, segment, segment + n, share)
+        turned |= own_rate >= 0.0 or (direct and ends[2] >= 0.0)
         ends[2] -= loss_at(work, barrier, 0.0)[1]
         ends[3] = step * own_rate - loss_at(work, barrier, 1.0)[1]
         value, place, scanned = lowest_in_step(work, barrier, 1, segment, step, ends, may_scan)
@@ -84,9 +85,10 @@ def predict_in_tube(
 
         rate, last_bend, bend = ends[3] / step, bend, (ends[3] - ends[2]) / (step * step)
         done = direct or keeps_rising(work, barrier, value, rate, bend, last_bend)
-        done &= time >= work.min_horizon
-        done |= opposing >= 0 and height(work, opposing, end) < 0.0
-        if done and rate >= 0.0 and not work.exhaust:
+        done &= rate >= 0.0 and time >= work.min_horizon
+        if opposing >= 0 and turned:  # at the opposing barrier, that one's backup would take over
+            done |= height(work, opposing, end) < work.loss[opposing]
+        if done and not work.exhaust:
             return lowest, lowest_time, True
     return (
         lowest,

@@ -81,12 +81,9 @@ def _escape_and_rows(work: Workspace, x: Pointer, last_escape: int) -> bool:
     if not consider_others(work, x) and good and not work.exhaust:
         return True
     # On an uncertain plant a good escape may fail by a hair, which calls for no desperate one.
-    failed = work.kept_verdict < ASSUMED and work.chosen != first
-    if (
-        size.biased
-        and first != NO_ESCAPE
-        and (work.exhaust or (failed and not work.restless[first]))
-    ):
+    doubtful = work.kept_verdict < ASSUMED or work.restless[work.chosen] != 0.0
+    stays = first != NO_ESCAPE and work.chosen != first and not work.restless[first]
+    if size.biased and ((doubtful and stays) or (work.exhaust and first != NO_ESCAPE)):
         work.chosen = NO_ESCAPE
         consider(work, x, first)
     return build_rows(work, x) and not (work.outlook == FAILED and all_safe(work.h_p))

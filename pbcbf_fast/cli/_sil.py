@@ -31,13 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha-limit", type=float, metavar="DEG", help="default: 2 deg under peak lift")
     add("--save", metavar="FILE", help="write the identified aircraft as an aircraft file")
     add = parser.add_argument_group("the filter").add_argument
-    add("--margin", type=float, metavar="DEG", help="default: 0.4, and more for a poor fit")
+    add("--margin", type=float, metavar="DEG", help="default: from the error that is measured")
+    add("--adapt", type=float, metavar="SECONDS", help="default: 0.1, or none if --margin is given")
     add("--gamma", type=float, default=5.0, help="how fast h_P may fall, in 1/s (default: 5)")
     add("--rate", type=float, default=100.0, metavar="HZ", help="ticks per second (default: 100)")
     add = parser.add_argument_group("the flights").add_argument
     add("--manoeuvre", "--maneuver", choices=(*_MANOEUVRES, "all"), default="all")
     add("--seconds", type=float, default=20.0, help="of each flight (default: 20)")
     add("--seed", type=int, default=0, help="of the random stick (default: 0)")
+    add("--bank", type=float, default=0.0, metavar="DEG", help="fly them in a turn (default: 0)")
     add("--no-recovery", action="store_true", help="do not push out of a zoom before a tail slide")
     add("--paced", action="store_true", help="fly the filter in real time, not in lockstep")
     _arguments.add_plot(parser)
@@ -122,7 +124,7 @@ def execute(arguments: argparse.Namespace) -> Result:
         _arguments.check_writable(arguments.save)
 
     pairs = []
-    flight = {"seconds": arguments.seconds, "seed": arguments.seed}
+    flight = {"seconds": arguments.seconds, "seed": arguments.seed, "bank_deg": arguments.bank}
     flight["recover"] = not arguments.no_recovery
     rig = Rig(
         arguments.model,
@@ -131,7 +133,10 @@ def execute(arguments: argparse.Namespace) -> Result:
         alpha_limit_deg=arguments.alpha_limit,
         root=arguments.root,
     )
-    flt = rig.stall_filter(dt, margin, gamma=arguments.gamma)
+    options = {"gamma": arguments.gamma}
+    if arguments.adapt is not None or margin is not None:  # alone, a margin covers all the error
+        options["adapt"] = arguments.adapt
+    flt = rig.stall_filter(dt, margin, **options)
     if arguments.save is not None:
         rig.aircraft.save(arguments.save)
     for name in _MANOEUVRES if arguments.manoeuvre == "all" else [arguments.manoeuvre]:
@@ -142,7 +147,12 @@ def execute(arguments: argparse.Namespace) -> Result:
 
     runs = [_summary(rig, *pair) for pair in pairs]
     held, margin_deg = all(run["held"] for run in runs), math.degrees(flt.barriers[0].margin)
-    lines = _describe_aircraft(rig, margin_deg) + _describe_runs(runs, arguments.rate)
+    lines, left_over = _describe_aircraft(rig, margin_deg), None
+    if margin is None:
+        left_over = rig.left_over.tolist()
+        bounds = "U {:.2g} and W {:.2g} m/s^2, Q {:.2g} rad/s^2".format(*left_over)
+        lines.append(f"error left after adapting, which sets the margin: {bounds}")
+    lines += _describe_runs(runs, arguments.rate)
     lines += ["", *(line for run in runs for line in _verdict(rig, run))]
     if held:
         lines.append("the filter kept alpha under the limit")
@@ -161,6 +171,8 @@ def execute(arguments: argparse.Namespace) -> Result:
         "peak_lift_deg": rig.peak_lift_deg,
         "alpha_limit_deg": rig.aircraft.alpha_max_deg,
         "margin_deg": margin_deg,
+        "left_over": left_over,
+        "adapt_s": flt._options["adapt"],
         "gamma": arguments.gamma,
         "rate_hz": arguments.rate,
         "paced": arguments.paced,

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,8 @@ class Flight:
     """How late each tick began. None in lockstep, as is `deadline_misses`."""
     deadline_misses: int | None
     """Ticks whose command was ready only after the next tick was due."""
+    _x: Array = field(repr=False)
+    _unlearnt: Array = field(repr=False)  # the error of xdot that an adapting filter did not expect
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, without the histories."""
@@ -84,6 +86,7 @@ def fly(
     sideslip = 0.0
     x = np.empty(4 if elevator.lag is None else 5)
     asked, u = np.zeros(2), np.zeros(2)
+    states, unlearnt = np.zeros((2, len(pilot.t), x.size))
     if flt is not None:
         params = flt.params
         asked[1] = params[TRIM_THROTTLE]
@@ -96,7 +99,10 @@ def fly(
             lateness.add(max(time.monotonic_ns() - due, 0))
         x[:] = simulator.state()[: len(x)]
         u[0] = asked[0] = elevator.angle(pilot.stick(tick, x))
+        states[tick] = x
         if flt is not None:
+            if flt._program["known"][0]:
+                unlearnt[tick] = (x - flt._program["middle"]) / dt
             params[DENSITY] = simulator.density
             before = time.perf_counter_ns()
             flt.step(x, asked, out=u)
@@ -104,7 +110,7 @@ def fly(
             statuses[flt.status or 0] += 1
         simulator[STICK] = elevator.stick(u[0])
         misses += time.monotonic_ns() > due + period
-        hold.steer(simulator)
+        hold.steer(simulator, pilot.bank)
         history[tick] = simulator.alpha, math.hypot(x[0], x[1]), asked[0], u[0]
         for _ in range(steps):
             simulator.run()
@@ -132,4 +138,6 @@ def fly(
         step_us=None if flt is None else summarise(step_times),
         lateness_us=summarise(lateness) if paced else None,
         deadline_misses=misses if paced else None,
+        _x=states[:ticks],
+        _unlearnt=unlearnt[:ticks],
     )

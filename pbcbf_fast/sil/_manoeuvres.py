@@ -34,8 +34,10 @@ class Pilot:
     A steep climb ends in a tail slide, where alpha passes any limit whatever the elevator does.
     """
 
-    def __init__(self, manoeuvre: str, t: Array, seed: int, trim: Trim, recover: bool) -> None:
-        self.manoeuvre, self.t, self.recovery_ticks = manoeuvre, t, 0
+    def __init__(
+        self, manoeuvre: str, t: Array, seed: int, trim: Trim, recover: bool, bank: float
+    ) -> None:
+        self.manoeuvre, self.t, self.bank, self.recovery_ticks = manoeuvre, t, bank, 0
         self._sticks = _history(manoeuvre, t, seed, trim.stick)
         self._least_speed = _ZOOM * trim.speed if recover and manoeuvre != "pull" else 0.0
 

@@ -1,6 +1,7 @@
 """A JSBSim model, trimmed and identified, and ready to fly with or without the stall filter."""
 
 import copy
+import functools
 import math
 import os
 from dataclasses import replace
@@ -9,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast import SafetyFilter
-from pbcbf_fast._support import checked
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.errors import InvalidValueError
-from pbcbf_fast.sil import _flight
+from pbcbf_fast.sil import _flight, _margin
 from pbcbf_fast.sil._elevator import find_elevator
 from pbcbf_fast.sil._fit import as_aircraft, fit
 from pbcbf_fast.sil._flight import Flight
@@ -26,8 +27,6 @@ from pbcbf_fast.sil._wing import WIDEST_ALPHA_DEG, Wing, find_wing
 UNDER_PEAK_DEG = 2.0
 # Of stall speed, in the order tried. From much faster, a pull zooms until no airspeed is left.
 STALL_SPEED_MULTIPLES = (1.4, 1.55, 1.3, 1.7, 2.0, 2.5)
-LEAST_MARGIN_DEG = 0.4
-MISFITS_IN_MARGIN = 3.0
 
 _FIRST_GUESS_KT = 120.0
 _ROOM_DEG = 4.0  # the least between trim and the lower limit
@@ -137,21 +136,39 @@ class Rig:
             f"{wing.stall_kt:.0f} kt. Try another speed, altitude or alpha limit"
         )
 
+    @functools.cached_property
+    def _left_over(self) -> tuple[Array, float]:
+        plane = self.aircraft
+        room = math.radians(plane.alpha_max_deg) - self._trim.alpha
+        flt = self.stall_filter(margin=min(_margin.TRIAL_MARGIN, 0.5 * room))
+        flights = [
+            self.fly(name, flt, seconds=s, seed=_margin.TRIAL_SEED) for name, s in _margin.TRIALS
+        ]
+        return _margin.left_over(flights, math.radians(plane.alpha_max_deg))
+
+    @property
+    def left_over(self) -> Array:
+        """The largest error of each state's rate that ``adapt`` left near the limit, in trials."""
+        return self._left_over[0].copy()
+
     @property
     def margin(self) -> float:
-        """The default margin, in radians. It grows with the misfit of lift, taken as alpha."""
-        error = self.misfit["CL"] / self.aircraft.CL_alpha
-        return math.radians(LEAST_MARGIN_DEG) + MISFITS_IN_MARGIN * error
+        """The default margin, in radians: how far that error would hold alpha past its aim."""
+        return self._left_over[1] / _margin.GAMMA
 
     def stall_filter(
         self, dt: float = 0.01, margin: float | None = None, **options: Any
     ) -> SafetyFilter:
-        """`Aircraft.stall_filter`, with the default margin and the throttle left at trim.
+        """`Aircraft.stall_filter` with ``adapt``, the default margin, and the throttle at trim.
 
         The fit aims at the upper limit, so the lower barrier's margin also covers the error there.
         """
-        plane = self.aircraft
-        margin = self.margin if margin is None else checked.number("margin", margin, 0.0)
+        plane, gamma = self.aircraft, options.get("gamma", _margin.GAMMA)
+        pace = checked.number("gamma", gamma, 1e-12) if not callable(gamma) else _margin.GAMMA
+        options = {"adapt": _margin.ADAPT_S * min(1.0, _margin.GAMMA / pace)} | options
+        if margin is None:  # a slower filter lets the same error push alpha farther
+            margin = self.margin * max(1.0, _margin.GAMMA / pace, dt / 0.01)
+        margin = checked.number("margin", margin, 0.0)
         above = math.radians(plane.alpha_max_deg) - self._trim.alpha
         below = self._trim.alpha - math.radians(plane.alpha_min_deg)
         if margin >= min(above, below):
@@ -176,6 +193,7 @@ class Rig:
         paced: bool = False,
         recover: bool = True,
         dt: float | None = None,
+        bank_deg: float = 0.0,
     ) -> Flight:
         """Fly ``"pull"``, ``"doublet"`` or ``"random"`` from trim, in a fresh simulator.
 
@@ -187,9 +205,11 @@ class Rig:
             paced: Keep to the wall clock, rather than run in lockstep as fast as possible.
             recover: Let the doublet and the random stick push out of a zoom before a tail slide.
             dt: The tick, in seconds. By default the filter's, or without one, 0.01.
+            bank_deg: The bank that is rolled into and held. The model knows nothing of it.
         """
         checked.choice("manoeuvre", manoeuvre, MANOEUVRES)
         checked.whole("seed", seed, 0, 2**63 - 1)
+        bank = math.radians(checked.number("bank (deg)", bank_deg, -85.0, 85.0))
         if flt is not None:
             flt = self._own_copy(flt)
             if dt not in (None, flt.dt):
@@ -197,7 +217,9 @@ class Rig:
             dt = flt.dt
         dt = checked.number("dt", 0.01 if dt is None else dt, 1e-6, 1.0)
         ticks = round(checked.number("seconds", seconds, dt, _MOST_TICKS * dt) / dt)
-        pilot = Pilot(manoeuvre, np.arange(ticks, dtype=np.float64) * dt, seed, self._trim, recover)
+        pilot = Pilot(
+            manoeuvre, np.arange(ticks, dtype=np.float64) * dt, seed, self._trim, recover, bank
+        )
         with quiet(self.name):
             step = dt / math.ceil(dt / LONGEST_STEP_S - 1e-9)
             simulator = Simulator(self._model, self.altitude_ft, step)

@@ -36,6 +36,29 @@ def test_a_long_pull_does_not_chatter():
     assert rig.fly("pull", rig.stall_filter()).to_dict()["elevator_travel_deg"] < 150.0
 
 
+def test_a_pull_to_almost_no_airspeed_does_not_chatter():
+    rig = rig_of("c172p", speed_kt=80)
+
+    def reversals(**options):
+        steps = np.diff(rig.fly("pull", rig.stall_filter(**options)).elevator[100:])
+        return np.degrees(np.abs(steps[1:][steps[1:] * steps[:-1] < 0.0]).sum())
+
+    assert reversals() < 5.0 < 30.0 < reversals(adapt=None, margin=0.0125)
+
+
+def test_a_bank_that_the_model_lacks_is_learnt():
+    rig = rig_of("A4")
+
+    def gap_deg(**options):
+        level, banked = (
+            rig.fly("pull", rig.stall_filter(**options), bank_deg=bank).alpha[500:].mean()
+            for bank in (0.0, 60.0)
+        )
+        return math.degrees(abs(level - banked))
+
+    assert gap_deg() < 0.05 < 0.15 < gap_deg(adapt=None)
+
+
 def test_a_zoom_ends_in_a_tail_slide_unless_the_pilot_recovers():
     rig = rig_of("J3Cub")
     limit, flt = math.radians(rig.aircraft.alpha_max_deg), rig.stall_filter()

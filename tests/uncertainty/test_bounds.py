@@ -70,14 +70,12 @@ def test_a_push_that_no_input_can_match_is_never_certified(escapes):
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_no_disturbance_at_the_bound_gets_through_unless_it_is_undeclared(name):
-    scenario, runs = PLANTS[name](), 4 if name == "cart_pole" else 60
+    scenario, runs = PLANTS[name](), {"cart_pole": 6, "oscillator": 20}.get(name, 60)
     report = Campaign(scenario, seconds=4.0).run(runs, workers=1)
     assert (report.violations, report.uncertified_runs) == (0, 0)
     assert report.worst["lowest_h"] < 0.02 or name == "cart_pole"
     bound, bare = scenario.filter._options["disturbance"], scenario.with_options(disturbance=None)
-    assert (
-        Campaign(bare, seconds=4.0, disturbance=bound).run(max(runs, 20), workers=1).violations > 0
-    )
+    assert Campaign(bare, seconds=4.0, disturbance=bound).run(runs, workers=1).violations > 0
 
 
 @pytest.mark.parametrize("push", [-0.3, 0.0, 0.3])

@@ -82,7 +82,7 @@ class _Either:
             graph.path = side.path
             side.names = {"result": function(*args, **kwargs)}
             side.contents = save([args, kwargs, side.names["result"]])
-        return merge(*sides, [args, kwargs]).names["result"]
+        return merge(sides[0], sides[1], [args, kwargs]).names["result"]
 
 
 _CHANGED_COPY = (
