@@ -226,6 +226,7 @@ class Workspace:
     allowance: Annotated[Pointer, "barriers", "bounded"]  # of h_P, for noise
     lean: Annotated[Pointer, "barriers", "pushes"]  # the sign of the push that lowers h_P
     push_rate: Annotated[Pointer, "barriers", "bounded"]  # how fast a disturbance can lower h
+    first_push: Annotated[Pointer, "barriers", "bounded"]  # and how fast at once
     needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
     floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon

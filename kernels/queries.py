@@ -97,7 +97,7 @@ def _look_ahead(work: Workspace, nudged: Pointer, h: Pointer) -> None:
     find_direct(work, x, direct)
     for barrier in range(size.barriers):
         if has_tube(work):
-            work.stop_time[barrier] = stop_in_tube(work, barrier, direct[barrier] != 0.0, x)
+            stop_in_tube(work, barrier, direct[barrier] != 0.0, x)
             continue
         copy(size.states * size.lanes, nudged, moved)
         if work.method != BASIC:

@@ -67,6 +67,16 @@ def believe(work: Workspace, measured: Pointer, x: Pointer) -> bool:
     return within
 
 
+@inlined
+def _unlearn(work: Workspace) -> None:
+    for values in (work.error, work.bias):
+        fill(size.states, 0.0, values)
+    for values in (work.learnt, work.lag, work.jitter):
+        fill(size.states * size.tracks, 0.0, values)
+    for values in (work.usual_surprise, work.last_surprise, work.earlier_surprise):
+        fill(size.states * size.tracks, 0.0, values)
+
+
 @called
 def anticipate(work: Workspace, u: Pointer) -> None:
     """Predict the next tick's state, now that the input which reaches the plant is known."""
@@ -80,6 +90,8 @@ def anticipate(work: Workspace, u: Pointer) -> None:
         work.estimate[i] += moved + work.dt * (work.learnt[i] - work.error[i])
     for values in (work.middle, work.reach):
         work.known &= all_finite(size.states, values)
+    if not work.known and all_finite(size.scanned, work.params):  # what was learnt may be to blame
+        _unlearn(work)
 
 
 @called
@@ -101,10 +113,5 @@ def escape_blind(work: Workspace, x: Pointer, u: Pointer) -> bool:
 def forget_plant(work: Workspace) -> None:
     """Drop all that was learnt and expected."""
     work.known, work.last_escape = False, NO_ESCAPE
-    for values in (work.error, work.bias):
-        fill(size.states, 0.0, values)
-    for values in (work.learnt, work.lag, work.jitter):
-        fill(size.states * size.tracks, 0.0, values)
-    for values in (work.usual_surprise, work.last_surprise, work.earlier_surprise):
-        fill(size.states * size.tracks, 0.0, values)
+    _unlearn(work)
     copy(size.inputs * size.tracks, work.output, work.last_escape_input)

@@ -53,8 +53,9 @@ def expected(twin, sequence, x=NEAR, nominal=FULL, session=7):
 
 
 @pytest.fixture(scope="module")
-def flt():
-    return cruise(delay=3).filter  # with a delay, one tick too many changes the later outputs
+def flt(request):
+    # With a delay, one tick too many changes the later outputs.
+    return cruise(delay=3, **getattr(request, "param", {})).filter
 
 
 @pytest.fixture
@@ -329,3 +330,11 @@ def test_a_request_of_the_first_release_gets_its_reply():
             process.communicate()
     assert now[:5] == then[:5]
     assert now[5:] == pytest.approx(then[5:], rel=0.02)
+
+
+@pytest.mark.parametrize("flt", [{"adapt": 0.1, "disturbance": 0.1}], indirect=True)
+def test_it_adapts_and_reports_a_mismatch_as_a_filter_in_process_does(link, twin):
+    for sequence in range(1, 8):  # a plant that does not move is none that the model knows
+        assert ask(link, request(sequence)) == expected(twin, sequence)
+    assert twin.status is Status.MISMATCH
+    assert twin.model_error.any()

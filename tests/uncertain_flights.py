@@ -70,7 +70,7 @@ class Runs(NamedTuple):
     last_gap_deg: float  # the widest under the upper limit, over the runs' last second
 
 
-def aircraft_runs(name, runs, noisy=True, seconds=8.0, pull=False, **options):
+def aircraft_runs(name, runs, noisy=True, seconds=8.0, pull=False, error=0.2, **options):
     """From trim under hostile stick, with every coefficient 20% off one way or the other."""
     plane, dt = Aircraft.load(name), 0.01
     flt, (trim, neutral) = plane.stall_filter(dt, gamma=2.0, **options), plane.trim()
@@ -81,7 +81,7 @@ def aircraft_runs(name, runs, noisy=True, seconds=8.0, pull=False, **options):
     ticks, alphas, travel, uncertified, gaps = round(seconds / dt), [], [], [], []
     for run in range(runs):
         random, p = np.random.default_rng(run), plane.parameters()
-        p[aircraft.LIFT :] *= 1.0 + random.choice([-0.2, 0.2], p.size - aircraft.LIFT)
+        p[aircraft.LIFT :] *= 1.0 + random.choice([-error, error], p.size - aircraft.LIFT)
         sticks = np.repeat(random.choice(stops, 40), random.integers(20, 250, 40))[:ticks]
         noise = noisy * SIGMAS * random.normal(size=(ticks, 4))
         x, asked, u, flown = trim.copy(), neutral.copy(), np.empty(2), []

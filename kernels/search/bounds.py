@@ -24,12 +24,14 @@ def find_push_rates(work: Workspace, x: Pointer) -> None:
     fill(size.barriers, 0.0, work.push_rate)
     copy(n, x, segment + 2 * n)
     derivative(work, x, work.anchor, segment + 3 * n)
-    for _ in range(steps):
+    for step in range(steps):
         copy(2 * n, segment + 2 * n, segment)
         fly_segment(work, HELD, 1, ahead / steps, work.anchor, segment)
         widen(work, segment, ahead / steps)
         for barrier in range(size.barriers):
             slope = max(loss_at(work, barrier, 0.0)[1], loss_at(work, barrier, 1.0)[1])
+            if step == 0:
+                work.first_push[barrier] = max(loss_at(work, barrier, 0.0)[1], 0.0) * steps / ahead
             work.push_rate[barrier] = max(work.push_rate[barrier], slope * steps / ahead)
 
 
@@ -55,10 +57,9 @@ def leaning_input(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> None
 
 
 @inlined
-def stop_in_tube(work: Workspace, barrier: int, direct: bool, x: Pointer) -> float:
-    """In the paper's case, store h_P for the worst that the bounds allow. Returns its time."""
+def stop_in_tube(work: Workspace, barrier: int, direct: bool, x: Pointer) -> None:
+    """In the paper's case, store the barrier's stop for the worst that the bounds allow."""
     rewind_tube(work)
     h_p, stop_time, stopped = predict_in_tube(work, barrier, direct, x)
     work.h_p[barrier], work.unfinished[barrier] = h_p, not stopped
-    work.allowance[barrier] = work.lowest_spare[barrier]
-    return stop_time
+    work.stop_time[barrier], work.allowance[barrier] = stop_time, work.lowest_spare[barrier]

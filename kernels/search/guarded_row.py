@@ -95,6 +95,9 @@ def guarded_row(
         h_p, stop_time = work.h[barrier], 0.0
     if not stop_time > 0.0:
         copy(size.lanes, hdot, rates)
+    elif size.pushes:  # `push` below has this part too, and counting it twice would make a jump
+        for lane in range(size.lanes):
+            rates[lane] += work.first_push[barrier]
     slope_lanes(work, barrier, later, later + size.states * size.lanes, later_h, later_hdot)
     heed = _heed(work, barrier, now, later, hdot)
     in_hand = cushion(work, barrier, work.reserve[barrier], work.h[barrier], h_p)

@@ -19,7 +19,7 @@ from .bounds import find_push_rates, stop_in_tube
 from .guarded_row import guarded_row, look_ahead
 from .optimal import optimise
 from .secants import ANCHOR, FIRST_PROBE, sample_inputs, store_row
-from .sensitivity import escape_rates, stop_rates, take_off_pushes
+from .sensitivity import escape_rates, rates_at_stop, stop_rates, take_off_pushes
 
 
 @inlined
@@ -85,8 +85,10 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
         if not size.joint:
             _backup_rate(work, barrier, x, backup_rate)
             direct, spent = _is_direct(work, barrier, hdot), work.rk4_steps - first_step
-            stop_rates(work, barrier, direct, spent, now, backup_rate, own_rates)
             if has_tube(work):
                 stop_in_tube(work, barrier, direct, x)
+                rates_at_stop(work, barrier, now, backup_rate, own_rates)
+            else:
+                stop_rates(work, barrier, direct, spent, now, backup_rate, own_rates)
         finite &= guarded_row(work, barrier, x, now, later + 2 * count, h, hdot, own_rates)
     return finite and all_finite(size.barriers, work.h_p)

@@ -107,6 +107,20 @@ def take_off_pushes(work: Workspace, x: Pointer, rates: Pointer) -> None:
 
 
 @inlined
+def rates_at_stop(
+    work: Workspace, barrier: int, now: Pointer, backup_rate: Pointer, rates: Pointer
+) -> None:
+    """As `stop_rates`, for a stop that has been stored already."""
+    nudged, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
+    if work.stop_time[barrier] > 0.0 or work.exhaust:
+        work.chosen = barrier
+        seconds = _nudge(work, now, backup_rate, nudged)
+        heights_at_stops(work, size.inputs + 2, nudged, h)
+        copy(size.lanes, h + barrier * size.lanes, rates)
+        _to_rates(seconds, rates)
+
+
+@inlined
 def stop_rates(
     work: Workspace,
     barrier: int,
