@@ -137,8 +137,12 @@ def _random_filter(random):
 @pytest.mark.filterwarnings("ignore:no derived escape settles")
 def test_the_output_promise_holds_for_random_plants_limits_options_and_inputs():
     random, seen = np.random.default_rng(0), set()
-    for _ in range(150):
+    for index in range(200):
         flt = _random_filter(random)
+        if index >= 150 and isinstance(flt.system.inputs, Box) and flt._program.sizes.joint:
+            sizes = 10.0 ** random.uniform(-6, 3, 3)
+            bounds = {"disturbance": [0, sizes[0], 0], "noise": [sizes[1], 0, 0]}
+            flt = flt.replace(gamma=1e-4, adapt=sizes[2], on_bad_state="escape", **bounds)
         forced = copy.copy(flt).worst_case()
         forced.step([1, 0, 0], [0, 0])
         for _ in range(40):

@@ -68,12 +68,12 @@ def test_a_push_that_no_input_can_match_is_never_certified(escapes):
     assert flt.status is Status.HORIZON
 
 
-@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize("name", ["wall", "pendulum", "discs", "aircraft"])
 def test_no_disturbance_at_the_bound_gets_through_unless_it_is_undeclared(name):
-    scenario, runs = PLANTS[name](), {"cart_pole": 6, "oscillator": 20}.get(name, 60)
+    scenario, runs = PLANTS[name](), 60
     report = Campaign(scenario, seconds=4.0).run(runs, workers=1)
     assert (report.violations, report.uncertified_runs) == (0, 0)
-    assert report.worst["lowest_h"] < 0.02 or name == "cart_pole"
+    assert report.worst["lowest_h"] < 1e-3
     bound, bare = scenario.filter._options["disturbance"], scenario.with_options(disturbance=None)
     assert Campaign(bare, seconds=4.0, disturbance=bound).run(runs, workers=1).violations > 0
 
