@@ -111,6 +111,7 @@ class Workspace:
     choices: Annotated[Pointer, "laws", "joint"]  # the laws that are tried, in order
     usable: Annotated[Pointer, "barriers", "joint"]  # its backup may be tried as `MOST_URGENT`
     restless: Annotated[Pointer, "laws", "joint"]  # it is not expected ever to settle
+    may_creep: Annotated[Pointer, "laws", "joint"]  # it settles, but for a push
     touchy: Annotated[Pointer, "laws", "joint"]  # it is a feedback law other than the brake
     authority_in_hand: float  # the share of each limit that a new flight leaves unused
     foresight: Annotated[Pointer, "escapes"]  # steps that a brake looks ahead

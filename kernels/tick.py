@@ -132,6 +132,8 @@ def _report_tracked(work: Workspace, measured: Pointer, status: int) -> int:
         fill(size.barriers, math.nan, work.h_p)
         return BAD_INPUT
     barrier_values(measured, work.params, work.h)
+    if status <= BACKUP and size.channels == size.pushes and not all_safe(work.h):
+        status = UNRECOVERABLE  # whatever the estimate says, as no noise was declared
     work.last_escape, first = work.escape, 0 if size.joint else work.escape * size.inputs
     copy(size.inputs, work.backups + first, work.last_escape_input)
     return status

@@ -19,16 +19,15 @@ SIGNIFICANT = 2.0  # this puts the threshold on a lag at about three sigmas of w
 @inlined
 def _observe(work: Workspace, measured: Pointer, x: Pointer) -> None:
     """Correct the estimates of the state and of the error, and write the state to fly from."""
-    pace = 0.5 * work.state_gain
+    pace, kept = 0.5 * work.state_gain, (1.0 - work.state_gain) ** SMOOTHING
     for i in range(size.states):
         surprise = measured[i] - work.estimate[i] if work.known else 0.0
         if work.known and abs(surprise) <= JUMP * work.usual_surprise[i]:
             work.estimate[i] += work.state_gain * surprise
             work.learnt[i] += work.error_gain * surprise
             work.lag[i] += pace * (surprise - work.lag[i])
-            work.jitter[i] += work.state_gain * (
-                abs(surprise - work.last_surprise[i]) - work.jitter[i]
-            )
+            change = abs(surprise - work.last_surprise[i])
+            work.jitter[i] += work.state_gain * (change - work.jitter[i])
         else:
             work.estimate[i], work.smoothed[i], work.lag[i] = measured[i], measured[i], 0.0
         # One wild sample gives two surprises, there and back. It takes three to be believed.
@@ -40,9 +39,7 @@ def _observe(work: Workspace, measured: Pointer, x: Pointer) -> None:
         noise = SIGNIFICANT * math.sqrt(pace) * work.jitter[i]
         lag = work.lag[i] - clamp(work.lag[i], -noise, noise)
         best = work.estimate[i] + (1.0 - work.state_gain) * lag
-        x[i] = work.smoothed[i] = (
-            best + (work.smoothed[i] - best) * (1.0 - work.state_gain) ** SMOOTHING
-        )
+        x[i] = work.smoothed[i] = best + kept * (work.smoothed[i] - best)
         work.error[i] = work.bias[i] = work.learnt[i] + work.state_gain / work.dt * lag
 
 

@@ -69,6 +69,7 @@ def _all_stopped(work: Workspace, x: Pointer, h_before: Pointer, h: Pointer) -> 
     """The stop rule for every barrier, with time counted in windows."""
     direct = stack(size.barriers)
     stopped, steps = True, window_steps(work)
+    may_creep = size.biased != 0 and work.uncertain * work.may_creep[work.checked_escape] != 0.0
     find_direct(work, x, direct)
     for barrier in range(size.barriers):
         rise = h[barrier] - work.h_mark[barrier]
@@ -77,7 +78,7 @@ def _all_stopped(work: Workspace, x: Pointer, h_before: Pointer, h: Pointer) -> 
         jerk = (bend - work.h_bend[barrier]) * abs(bend / work.h_bend[barrier])  # if it decays
         rises = stopped_at_horizon(float(WINDOWS), direct[barrier] != 0.0, rate, bend, jerk)
         # A push makes a law that only damps creep for ever. h_P has counted a horizon of that.
-        creeps = size.biased != 0 and work.uncertain != 0 and abs(bend) <= DYING * abs(rise)
+        creeps = may_creep and abs(bend) <= DYING * abs(rise)
         dead = work.h_travel[barrier] <= DEAD * work.h_peak[barrier]
         work.ended[barrier] = rises or dead or creeps
         stopped &= work.ended[barrier] != 0.0

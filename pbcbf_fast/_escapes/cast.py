@@ -75,6 +75,7 @@ def cast_escapes(
         laws.append(install(program, candidate, next(places) if candidate.law is None else 0))
         twins = sum(name.partition(" #")[0] == candidate.name for name in names[count:])
         names[laws[-1]] = f"{candidate.name} #{twins + 1}" if twins else candidate.name
+        program["may_creep"][laws[-1]] = result.settles.sum() > SOME * result.settles.size
         tally = f"{result.settles.sum()} of {result.settles.size}"
         lines.append(
             f"{names[laws[-1]]}: {candidate.summary}. It settled from {tally} sample states."

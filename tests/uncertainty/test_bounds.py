@@ -153,3 +153,15 @@ def test_a_pickle_keeps_what_was_expected_and_learnt():
         other.step(state, [0.0])
         assert other.status is status
         assert other.model_error[1] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_only_an_escape_that_would_settle_is_forgiven_a_steady_drift():
+    def status(damping, speed):
+        system = System(slide, 2, UNIT, [damping])
+        escapes = [lambda x, p: -p[0] * x[1]]
+        flt = SafetyFilter(system, [Barrier(gap)], 0.02, escapes=escapes, disturbance=[1e-3, 0])
+        flt.step([900.0, speed], [0.0])
+        return flt.status.certified, flt.settled
+
+    assert status(5.0, -1.0) == (True, False)
+    assert status(0.0, -1.0) == (False, False)
