@@ -138,13 +138,13 @@ class Rig:
 
     @functools.cached_property
     def _left_over(self) -> tuple[Array, float]:
-        plane = self.aircraft
-        room = math.radians(plane.alpha_max_deg) - self._trim.alpha
-        flt = self.stall_filter(margin=min(_margin.TRIAL_MARGIN, 0.5 * room))
-        flights = [
-            self.fly(name, flt, seconds=s, seed=_margin.TRIAL_SEED) for name, s in _margin.TRIALS
-        ]
-        return _margin.left_over(flights, math.radians(plane.alpha_max_deg))
+        limit = math.radians(self.aircraft.alpha_max_deg)
+        widest = 0.5 * min(limit - self._trim.alpha, math.radians(_ROOM_DEG))
+        first = min(_margin.TRIAL_MARGIN, widest)
+        flt, seed = self.stall_filter(margin=first), _margin.TRIAL_SEED
+        flights = [self.fly(name, flt, seconds=s, seed=seed) for name, s in _margin.TRIALS]
+        bounds, margin = _margin.measure(flights, limit - first)
+        return bounds, min(margin, widest)
 
     @property
     def left_over(self) -> Array:
@@ -154,7 +154,7 @@ class Rig:
     @property
     def margin(self) -> float:
         """The default margin, in radians: how far that error would hold alpha past its aim."""
-        return self._left_over[1] / _margin.GAMMA
+        return self._left_over[1]
 
     def stall_filter(
         self, dt: float = 0.01, margin: float | None = None, **options: Any
