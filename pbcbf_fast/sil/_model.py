@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from pbcbf_fast.errors import FileError, InvalidValueError, SetupError
+from pbcbf_fast._support import extras
+from pbcbf_fast.errors import FileError, InvalidValueError
 
 MAIN = "model"  # the copy's name, whatever the original is called
 
@@ -31,13 +32,7 @@ class ModelCopy:
 
 def import_jsbsim() -> Any:
     """The optional extra, or advice on installing it."""
-    try:
-        import jsbsim
-    except ImportError as error:
-        raise SetupError(
-            f'JSBSim cannot be imported ({error}). Install it with: pip install ".[jsbsim]"'
-        ) from None
-    return jsbsim
+    return extras.require("jsbsim", "jsbsim", needed_by="flying in JSBSim")
 
 
 def _root(root: str | os.PathLike[str] | None) -> Path:

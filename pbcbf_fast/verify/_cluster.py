@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from pbcbf_fast._support import checked
+from pbcbf_fast._support import checked, extras
 from pbcbf_fast.errors import InvalidValueError, PbcbfError, SetupError
 from pbcbf_fast.verify._plan import Plan
 from pbcbf_fast.verify._tally import Tally
@@ -19,11 +19,7 @@ RECOUNT_SECONDS = 5.0  # a cluster may grow while it works
 
 
 def _distributed() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise SetupError('a cluster needs Dask: in the checkout, pip install ".[dask]"') from None
-    return distributed
+    return extras.require("distributed", "dask", needed_by="a cluster")
 
 
 def _ignore_ctrl_c() -> None:
