@@ -1,9 +1,11 @@
 """Compiled code is reused between processes, and is never stale or in the way."""
 
+import errno
 import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -46,9 +48,17 @@ def test_a_damaged_entry_is_built_again(folder, damage):
 
 
 @pytest.mark.parametrize("obstacle", ["a file", "read-only"])
-def test_a_cache_that_cannot_be_written_is_done_without(folder, obstacle):
+def test_a_cache_that_cannot_be_written_is_done_without(folder, obstacle, monkeypatch):
+    def refuse_to_write(path, mode="r", *more, usual=Path.open, **named):
+        if mode != "rb" and path.parent == folder:
+            raise PermissionError(errno.EACCES, "Permission denied", path)
+        return usual(path, mode, *more, **named)
+
     folder.touch() if obstacle == "a file" else folder.mkdir(mode=0o500)
+    if obstacle == "read-only" and os.access(folder, os.W_OK):  # a mode does not stop root
+        monkeypatch.setattr(Path, "open", refuse_to_write)
     assert cache.cached("key", lambda: b"built") == b"built"
+    assert cache.cached("key", lambda: b"nothing was kept") == b"nothing was kept"
 
 
 def test_concurrent_writers_never_show_a_reader_half_an_entry(folder):

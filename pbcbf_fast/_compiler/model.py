@@ -57,7 +57,10 @@ class Role:
 
     @property
     def label(self) -> str:
-        return f"{self.title} {self.function.label}"
+        name, label = self.function.code.co_name, self.function.label
+        if self.title.lower().endswith(f" {name.lower()}"):  # not "the dynamics dynamics"
+            return self.title + label.removeprefix(name)
+        return f"{self.title} {label}"
 
     @property
     def expectation(self) -> str:

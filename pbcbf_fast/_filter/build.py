@@ -8,6 +8,7 @@ from typing import Any
 from pbcbf_fast._analysis import papers_case, probing
 from pbcbf_fast._analysis.agreement import check_agreement
 from pbcbf_fast._analysis.homes import find_homes
+from pbcbf_fast._analysis.room import check_room
 from pbcbf_fast._analysis.times import DEFAULT_STEPS, Preset, Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.model import Model
@@ -118,6 +119,7 @@ def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:
     if recipe.fresh:
         escapes = given["escapes"] if model.escapes else None
         check_agreement(program, system, recipe.barriers, escapes or ())
+        check_room(program, recipe.barrier_names)
     times = options.check_times(given, probing.fastest_rate(program))
     program.update(times.settings())
     wiring = Wiring.of(model)

@@ -7,8 +7,11 @@ import importlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
+from pbcbf_fast import __version__
 from pbcbf_fast.cli._output import to_json
 from pbcbf_fast.errors import PbcbfError
 
@@ -21,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pbcbf", description="A safety filter for fixed-rate control loops."
     )
+    parser.add_argument("--version", action="version", version=f"pbcbf {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in _COMMANDS:
         module = importlib.import_module(f"{__name__}._{name}")
@@ -47,15 +51,33 @@ def _prints_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[list[str]]:
+    """Print each warning once, without Python's file and line. Yields those that were printed."""
+    said, usual = list[str](), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        if category is not UserWarning:
+            usual(message, category, *more, **named)
+        elif str(message) not in said:
+            said.append(str(message))
+            print(f"pbcbf: warning: {message}", file=sys.stderr, flush=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield said
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 1 if a check that it makes fails, or 2 for a mistake."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     try:
-        with _prints_to_stderr():
+        with _prints_to_stderr(), _plain_warnings() as said:
             result = arguments.execute(arguments)
-        print(to_json(result.data) if arguments.json else result.text, flush=True)
+        data = result.data | ({"warnings": said} if said else {})
+        print(to_json(data) if arguments.json else result.text, flush=True)
     except KeyboardInterrupt:
         print("pbcbf: interrupted", file=sys.stderr)
         return 130

@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
-from pbcbf_fast.errors import FileError
+from pbcbf_fast._support import doubts, units
+from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.kernels.codes import METHODS
 from pbcbf_fast.scenarios import Scenario
 from pbcbf_fast.scenarios._load import BUNDLED, load
@@ -32,6 +34,17 @@ def numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
+def quantity(text: str) -> units.Quantity:
+    try:
+        return units.quantity(text)
+    except InvalidValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def quantities(text: str) -> list[units.Quantity]:
+    return [quantity(part) for part in text.split(",")]
+
+
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     """The scenario, and the options that change its filter."""
     parser.add_argument("scenario", metavar="SCENARIO", help="stall, disc, cruise or file.py:name")
@@ -40,7 +53,7 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=float, metavar="HZ", help="ticks per second")
     add("--method", choices=METHODS)
     add("--gamma", type=float, help="how fast h_P may fall, in 1/s")
-    add("--margin", type=float, help="on every barrier, in its units (radians for stall)")
+    add("--margin", type=quantities, help="such as 2deg; bare, in h's unit (radians for stall)")
     add("--delay", type=int, metavar="TICKS", help="before an input reaches the plant")
     add("--horizon", type=float, metavar="SECONDS", help="the longest prediction")
     add("--prediction-step", type=float, metavar="SECONDS", help="its RK4 step")
@@ -62,7 +75,16 @@ def filter_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def scenario_from(arguments: argparse.Namespace, **changes: Any) -> Scenario:
     """Build the scenario that the arguments describe."""
-    return load(arguments.scenario, **(filter_options(arguments) | changes))
+    name, options = arguments.scenario, filter_options(arguments) | changes
+    doubt = arguments.rate and doubts.about_rate(arguments.rate)
+    if not doubt or (name not in BUNDLED and load(name).filter.dt > 1.0):  # it is a slow plant
+        return load(name, **options)
+    try:
+        scenario = load(name, **options)
+    except InvalidValueError as error:
+        raise type(error)(f"{error}. Note that {doubt}") from None
+    warnings.warn(doubt, stacklevel=2)
+    return scenario
 
 
 def add_realtime(parser: argparse.ArgumentParser) -> None:

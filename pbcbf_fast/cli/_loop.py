@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+import warnings
 
+from pbcbf_fast._support import doubts
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, tally, timing_table
 from pbcbf_fast.scenarios import LoopReport
@@ -44,7 +46,16 @@ def _describe(report: LoopReport) -> list[str]:
 
 
 def execute(arguments: argparse.Namespace) -> Result:
-    scenario = _arguments.scenario_from(arguments)
+    with warnings.catch_warnings(record=True) as held:
+        scenario = _arguments.scenario_from(arguments)
+
+    def announce() -> None:  # scripts wait for the first line, so warnings come after it
+        print("running; Ctrl-C stops and reports", file=sys.stderr, flush=True)
+        for warning in held:
+            warnings.showwarning(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+
     plot = _arguments.plot_path(arguments, f"{_arguments.short_name(arguments.scenario)}-loop")
     report = scenario.loop(
         arguments.seconds,
@@ -53,8 +64,9 @@ def execute(arguments: argparse.Namespace) -> Result:
         lock_memory=arguments.lock_memory,
         skip_late=arguments.skip_late,
         spin_us=arguments.spin_us,
-        on_start=lambda: print("running; Ctrl-C stops and reports", file=sys.stderr, flush=True),
+        on_start=announce,
     )
+    doubts.warn_if_uncertified("the loop", report.statuses)
     lines = _describe(report)
     if plot is not None:
         report.plot(plot)

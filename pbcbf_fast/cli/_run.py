@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast import Status
+from pbcbf_fast._support import doubts
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, cell, endings, table
 from pbcbf_fast.errors import FileError, ModelError
@@ -105,6 +106,8 @@ def execute(arguments: argparse.Namespace) -> Result:
         title = "gamma by function" if callable(gamma) else f"gamma {gamma:g}"
         runs = cases[title] = _fly(arguments, gamma=gamma)
         summaries = {run.method: _summary(name, run) for run in runs}
+        judged = runs[-1].method  # guarded, unless another was asked for
+        doubts.warn_if_uncertified(f"the {judged} run", summaries[judged]["statuses"])
         data.append({"gamma": None if callable(gamma) else gamma, "runs": summaries})
         text += [
             f"{runs[0]._names.scenario}, {1 / flt.dt:g} Hz, {title}",

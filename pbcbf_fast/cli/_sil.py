@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from pbcbf_fast import Status
-from pbcbf_fast._support import checked
+from pbcbf_fast._support import checked, doubts, units
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
+from pbcbf_fast.errors import InvalidValueError
 
 if TYPE_CHECKING:
     from pbcbf_fast.sil import Flight, Rig
@@ -31,7 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha-limit", type=float, metavar="DEG", help="default: 2 deg under peak lift")
     add("--save", metavar="FILE", help="write the identified aircraft as an aircraft file")
     add = parser.add_argument_group("the filter").add_argument
-    add("--margin", type=float, metavar="DEG", help="default: from the error that is measured")
+    add(
+        "--margin",
+        type=_arguments.quantity,
+        help="such as 2deg, or bare degrees; default: measured",
+    )
     add("--adapt", type=float, metavar="SECONDS", help="default: 0.1, or none if --margin is given")
     add("--gamma", type=float, default=5.0, help="how fast h_P may fall, in 1/s (default: 5)")
     add("--rate", type=float, default=100.0, metavar="HZ", help="ticks per second (default: 100)")
@@ -115,9 +120,12 @@ def _summary(rig: Rig, bare: Flight, filtered: Flight) -> dict[str, Any]:
 def execute(arguments: argparse.Namespace) -> Result:
     from pbcbf_fast.sil import Rig
 
-    dt, margin = 1.0 / checked.number("rate", arguments.rate, 1.0, 1e6), arguments.margin
-    if margin is not None:
-        margin = math.radians(checked.number("margin (deg)", margin, 0.0))
+    if doubt := doubts.about_rate(arguments.rate):
+        raise InvalidValueError(f"the rate must be at least 1: {doubt}")
+    dt, margin = 1.0 / checked.number("rate", arguments.rate, 1.0, 1e6), None
+    if arguments.margin is not None:
+        value, unit = arguments.margin.value, arguments.margin.unit or units.unit("deg")
+        margin = checked.number(f"margin ({unit.name})", value, 0.0) * unit.per(units.unit("rad"))
     stem = "".join(c for c in arguments.model if c.isalnum() or c in "-_")
     plot = _arguments.plot_path(arguments, f"{stem}-sil")
     if arguments.save is not None:

@@ -12,6 +12,7 @@ from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, tally
 from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.scenarios import Scenario
+from pbcbf_fast.scenarios._margins import on_every_barrier
 
 if TYPE_CHECKING:
     from pbcbf_fast.verify import Campaign, Report
@@ -34,7 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--runs", type=int, default=1000, help="default: %(default)s")
     add("--seconds", type=float, help="of each run; by default, the scenario's own")
     add("--seed", type=int, help="default: 0")
-    add("--tolerance", type=float, help="how far h may fall under zero (default: 1e-6)")
+    add(
+        "--tolerance",
+        type=_arguments.quantity,
+        help="how far h may fall under zero (default: 1e-6)",
+    )
     add = parser.add_argument_group("the plant (by default, the exact model)").add_argument
     add("--parameter-error", type=float, metavar="SHARE", help="such as 0.2 for up to 20%%")
     numbers = _arguments.numbers
@@ -157,6 +162,8 @@ def execute(arguments: argparse.Namespace) -> Result:
         raise InvalidValueError("--plot and --csv show one run: add --replay INDEX")
     scenario = _arguments.scenario_from(arguments)
     given = {name: getattr(arguments, name) for name in _CAMPAIGN_OPTIONS}
+    if arguments.tolerance is not None:
+        given["tolerance"] = on_every_barrier(scenario, "tolerance", arguments.tolerance)
     campaign = Campaign(scenario, **{k: v for k, v in given.items() if v is not None})
     if arguments.replay is not None:
         return _replay(campaign, arguments)

@@ -1,6 +1,7 @@
 """Test vectors: closed-loop ticks of Python's direct solver, with bad inputs among them."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from pbcbf_fast import SafetyFilter, Status
 from pbcbf_fast._analysis.homes import find_homes
 from pbcbf_fast._compiler.load import changing_params
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._support import Array, capacity
+from pbcbf_fast._support import Array, capacity, doubts
 from pbcbf_fast.export import _flights
 from pbcbf_fast.export._meanings import typical_state
 from pbcbf_fast.scenarios import Scenario
@@ -130,10 +131,13 @@ def record(
                 _flights.of_scenario(scenario, recorder.program, (ticks + 1) // 2)
             )
             typical = [tick.x for tick in flown if _is_ordinary(tick)]
+        ordinary = len(flown)  # the hostile flights say less about a filter, as many start lost
         flights = _flights.hostile(recorder.program, typical, random)
         more = itertools.chain.from_iterable(map(recorder.fly, flights))
         flown += itertools.islice(more, ticks - len(flown))
 
+    judged = Counter(Status(tick.status).name for tick in flown[: ordinary or None])
+    doubts.warn_if_uncertified("the exported filter's trial flight", judged)
     counts = np.bincount([tick.status for tick in flown], minlength=max(Status) + 1)
     blank = _Tick(np.zeros(program.sizes.states), program["neutral"].copy(), Status.BAD_INPUT)
     example = min(

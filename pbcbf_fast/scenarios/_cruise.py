@@ -59,4 +59,5 @@ def cruise(**options: Any) -> Scenario:
         valid_range="moving forward",
         uncertain=(MASS, DRAG_0, DRAG_1, DRAG_2),
         gusty=(0,),
+        units={"speed": "m/s", "gap": "m", "force": "N", "headway": "m"},
     )

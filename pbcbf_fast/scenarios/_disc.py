@@ -10,6 +10,7 @@ from pbcbf_fast.scenarios._scenario import Scenario
 # The paper omits the radius and the gains. These show every effect that it describes.
 RADIUS, KP, KD = 0.75, 10.0, 2.0
 MOST_ACCELERATION, MU = 1.0, 1.5
+UNITS = {"x": "m", "y": "m", "vx": "m/s", "vy": "m/s", "ax": "m/s2", "ay": "m/s2", "disc": "m"}
 
 
 def dynamics(x: Array, u: Array, p: Array) -> tuple[float, float, float, float]:
@@ -72,4 +73,5 @@ def disc(**options: Any) -> Scenario:
         input_names=("ax", "ay"),
         region=([-3.0, -3.0, -2.0, -2.0], [3.0, 3.0, 2.0, 2.0]),
         gusty=(2, 3),
+        units=UNITS,
     )

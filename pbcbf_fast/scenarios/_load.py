@@ -4,14 +4,19 @@ import dataclasses
 import difflib
 import functools
 import importlib.util
+import shlex
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pbcbf_fast._support.units import Quantity
+from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.errors import FileError, InvalidValueError, PbcbfError
 from pbcbf_fast.scenarios._cruise import cruise
 from pbcbf_fast.scenarios._disc import disc
+from pbcbf_fast.scenarios._margins import with_margins
 from pbcbf_fast.scenarios._scenario import Scenario
 from pbcbf_fast.scenarios._stall import stall
 
@@ -19,7 +24,7 @@ BUNDLED = {"stall": stall, "disc": disc, "cruise": cruise}
 
 
 def load(
-    name: str, aircraft: str | None = None, margin: float | None = None, **options: Any
+    name: str, aircraft: str | None = None, margin: Sequence[Quantity] | None = None, **options: Any
 ) -> Scenario:
     """``stall``, ``disc``, ``cruise`` or ``file.py:name``, with some filter options changed."""
     if aircraft is not None:
@@ -32,20 +37,34 @@ def load(
         scenario = _from_file(name)
         if options:
             scenario = scenario.with_options(**options)
-    if margin is None:
-        return scenario
-    barriers = [dataclasses.replace(b, margin=margin) for b in scenario.filter.barriers]
-    return scenario.with_options(barriers=barriers)
+    return scenario if margin is None else with_margins(scenario, margin)
+
+
+def _is_aircraft(name: str) -> bool:
+    try:
+        Aircraft.load(name)
+    except PbcbfError:
+        return False
+    return True
+
+
+def _hint(reference: str) -> str:
+    """What may have been meant by a name that is no scenario."""
+    if reference.rstrip(":").endswith(".py"):
+        return f". Add the name of the Scenario in it, as in {reference.rstrip(':')}:name"
+    if reference.lower().endswith(".toml") or _is_aircraft(reference):
+        return f". For an aircraft, write: stall --aircraft {shlex.quote(reference)}"
+    close = difflib.get_close_matches(reference, BUNDLED, 1)
+    return f". Did you mean {close[0]!r}?" if close else ""
 
 
 @functools.cache
 def _from_file(reference: str) -> Scenario:
     file, colon, name = reference.rpartition(":")
     if not colon or not name:
-        close = difflib.get_close_matches(reference, BUNDLED, 1)
         raise InvalidValueError(
             f"unknown scenario {reference!r}: use {', '.join(BUNDLED)} or file.py:name"
-            + (f". Did you mean {close[0]!r}?" if close else "")
+            + _hint(reference)
         )
     path = Path(file).resolve()
     try:

@@ -2,7 +2,8 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -13,7 +14,8 @@ from pbcbf_fast import SafetyFilter, System
 from pbcbf_fast._compiler.load import changing_params, load_function
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._native.closed_loop import ClosedLoop
-from pbcbf_fast._support import capacity, checked
+from pbcbf_fast._support import capacity, checked, doubts
+from pbcbf_fast._support.units import Unit, unit
 from pbcbf_fast._timing.realtime import Wishes
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.scenarios._loop import LoopReport, run_paced
@@ -42,6 +44,8 @@ class Scenario:
         uncertain: The entries of ``p``, by index or by name, that a campaign's parameter error
             changes. By default, those that the dynamics depend on and no barrier does.
         gusty: The states that a campaign's gusts act on. By default, all.
+        units: Of states, inputs and barriers, by name, such as ``{"theta": "rad"}``. A margin or
+            a log's column that comes with a unit is converted to these, or else to SI.
     """
 
     filter: SafetyFilter
@@ -58,6 +62,7 @@ class Scenario:
     valid_range: str = ""
     uncertain: Sequence[Any] | None = None
     gusty: Sequence[int] | None = None
+    units: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.filter, SafetyFilter):
@@ -81,6 +86,7 @@ class Scenario:
                 "uncertain", _by_index(self.uncertain, system), system._flat_params.size
             ),
             gusty=_indices("gusty", self.gusty, system.n_states),
+            units=_units(self.units),
         )
 
     def with_options(self, **options: Any) -> "Scenario":
@@ -120,10 +126,18 @@ class Scenario:
             on_start: Called on the loop's thread, just before the first tick.
         """
         scenario = self if rate is None else self.with_options(dt=tick_length(rate))
+        if rate is not None and self.filter.dt <= 1.0 and (doubt := doubts.about_rate(rate)):
+            warnings.warn(doubt, stacklevel=2)
         wishes = Wishes(cpu, fifo, lock_memory)
         spin = round(1e3 * checked.number("spin_us", spin_us, 0.0, 1e6))
         ticks = scenario._ticks(seconds)
         return run_paced(*scenario._closed_loop(), ticks, skip_late, spin, wishes, on_start)
+
+    def _unit_of(self, name: str) -> Unit | None:
+        """An entry of a barrier, such as ``gaps[2]``, may go by the barrier's name."""
+        stated = self.units or {}
+        text = stated.get(name, stated.get(name.rpartition("[")[0]))
+        return None if text is None else unit(text)
 
     def _ticks(self, seconds: float | None) -> int:
         duration = self.seconds if seconds is None else seconds
@@ -156,6 +170,14 @@ class Scenario:
 def tick_length(rate: float) -> float:
     """The tick, in seconds, of a rate in hertz."""
     return 1.0 / checked.number("rate", rate, 1 / capacity.LONGEST_TICK, 1 / capacity.SHORTEST_TICK)
+
+
+def _units(given: Any) -> dict[str, str] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or not all(isinstance(v, str) for v in given.values()):
+        raise InvalidValueError(f"units must map names to text, such as 'rad', not {given!r}")
+    return {name: unit(text).name for name, text in given.items()}
 
 
 def _region(given: Any, states: int) -> tuple[ArrayLike, ArrayLike] | None:

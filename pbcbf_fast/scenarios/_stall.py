@@ -23,6 +23,10 @@ LEAST_SPEED = 0.6  # of trim; much slower, no elevator can hold the boundary
 TRIM_U, TRIM_W, TRIM_THETA, TRIM_ELEVATOR, TRIM_THROTTLE = range(5)
 LAST_TIME, PITCH_INTEGRAL, SPEED_INTEGRAL, LAGGED_SPEED = range(5, 9)
 
+UNITS = {"U": "m/s", "W": "m/s", "Q": "rad/s", "throttle": "%"} | dict.fromkeys(
+    ("theta", "elevator_position", "elevator", "alpha_max", "alpha_min"), "rad"
+)
+
 
 def doublet(t: float) -> float:
     """The elevator disturbance, in radians."""
@@ -86,4 +90,5 @@ def stall(aircraft: Aircraft | str | os.PathLike[str] = "f104", **options: Any) 
         valid_range=f"airspeed over {LEAST_SPEED * plane.speed_m_s:.1f} m/s, {LEAST_SPEED} of trim",
         uncertain=range(LIFT, len(PARAMETER_NAMES)),  # the aerodynamic coefficients
         gusty=(0, 1),
+        units=UNITS,
     )

@@ -73,7 +73,8 @@ def test_pacing_changes_no_result_and_a_flight_leaves_the_filter_alone():
     flt = rig.stall_filter()
     paced, lockstep = (rig.fly("pull", flt, seconds=0.6, paced=flag) for flag in (True, False))
     assert np.array_equal(paced.elevator, lockstep.elevator)
-    assert paced.lateness_us.max >= 0.0
+    assert paced.lateness_us._counts.sum() == len(paced.t) == 60
+    assert paced.lateness_us.max > 0.0  # no sleep ends on the very nanosecond
     assert lockstep.lateness_us is None
     assert np.array_equal(flt.params, rig.aircraft.parameters())
 
