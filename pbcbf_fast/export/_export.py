@@ -5,13 +5,9 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from pbcbf_fast import SafetyFilter
-from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._support import checked
-from pbcbf_fast.errors import InvalidValueError
-from pbcbf_fast.export import _folder, _library, _sources, _vectors
+from pbcbf_fast.export import _folder, _library, _prepare, _sources
 from pbcbf_fast.export._names import check_prefix
 from pbcbf_fast.export._targets import TARGETS
 from pbcbf_fast.scenarios import Scenario
@@ -61,41 +57,18 @@ def export(
         PbcbfError: if the model needs more than libm, a tool is missing, or the folder holds
             other files. The folder is then as it was.
     """
-    scenario = flt if isinstance(flt, Scenario) else None
-    flt = flt.filter if isinstance(flt, Scenario) else flt
-    if not isinstance(flt, SafetyFilter):
-        raise InvalidValueError(f"only a SafetyFilter or a Scenario is exported, not {flt!r}")
+    flt, scenario = _prepare.filter_and_scenario(flt)
     platform = TARGETS[checked.choice("target", target, list(TARGETS))]
     check_prefix(name)
     ticks = checked.whole("ticks", ticks, 1, MOST_TICKS)
     folder = _folder.checked(out)
     platform.require_tools()
 
-    from pbcbf_fast.export._object import compile_object
-
-    program = _as_new(flt)
-    kernels = compile_object(program.model, platform)
-    vectors = _vectors.record(flt, program, scenario, ticks, kernels.exact)
-    values = _sources.describe(flt, program, scenario, vectors, platform, name)
+    code, work, vectors, values = _prepare.prepare(flt, scenario, platform, name, ticks)
     with tempfile.TemporaryDirectory(prefix="pbcbf-") as scratch:
-        files, code_bytes = _library.build(
-            kernels.code, program.work, values, platform, Path(scratch)
-        )
+        files, code_bytes = _library.build(code, work, values, platform, Path(scratch))
     files |= _sources.for_users(values, platform)
     files["vectors.txt"] = vectors.text.encode()
     _folder.publish(folder, files)
     sizes = code_bytes, int(values["workspace_bytes"]), int(values["max_rk4_steps"])
     return Summary(folder, name, target, sorted(files), *sizes, vectors.statuses)
-
-
-def _as_new(flt: SafetyFilter) -> Program:
-    """The filter's code and settings, on a workspace that has never run."""
-    flt._require_idle()
-    params = flt._program["params"]
-    for index in np.flatnonzero(~np.isfinite(params)):
-        name = flt.system._layout.name_at(int(index))
-        raise InvalidValueError(f"params[{name!r}] must be finite to export, not {params[index]}")
-    program = _vectors.clone(flt._program)
-    program.work[program.spans["status"].start :] = 0.0
-    program["exhaust"] = 0.0
-    return program
