@@ -112,6 +112,7 @@ class Workspace:
     usable: Annotated[Pointer, "barriers", "joint"]  # its backup may be tried as `MOST_URGENT`
     restless: Annotated[Pointer, "laws", "joint"]  # it is not expected ever to settle
     may_creep: Annotated[Pointer, "laws", "joint"]  # it settles, but for a push
+    proven: Annotated[Pointer, "laws", "joint"]  # its `settled` was checked for the law as held
     touchy: Annotated[Pointer, "laws", "joint"]  # it is a feedback law other than the brake
     authority_in_hand: float  # the share of each limit that a new flight leaves unused
     foresight: Annotated[Pointer, "escapes"]  # steps that a brake looks ahead

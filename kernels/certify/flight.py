@@ -30,7 +30,7 @@ def _declared_settled(
     for other in range(size.others if declared and has_tube(work) else 0):
         settled(escape, work.others + other * size.states, work.params, value)
         declared &= value[0] >= 0.0
-    for barrier in range(size.barriers if declared else 0):
+    for barrier in range(size.barriers if declared and not work.proven[escape] else 0):
         declared &= h[barrier] + max(steps_left, 0) * (h[barrier] - h_before[barrier]) >= 0.0
     return declared
 
