@@ -117,6 +117,16 @@ def test_the_stall_filter_fits_a_small_cortex_m7(name, tmp_path):
     assert summary.code_bytes <= code <= 64 * 1024
 
 
+def test_the_run_time_abis_memory_functions_touch_only_core_registers():
+    table = inspect("nm", "stall", "cortex-m7")
+    names = dict(map(reversed, re.findall(r"(?m)^(\w+) t ((?:__aeabi_)?mem\w+)$", table)))
+    assert {"__aeabi_memcpy", "__aeabi_memclr8", "__aeabi_memset4", "memset"} <= names.keys()
+    code = inspect("objdump", "stall", "cortex-m7", "-d", "--no-show-raw-insn")
+    bodies = dict(re.findall(r"(?ms)^(\w+) <\S+>:$(.*?)^$", code + "\n"))
+    for name, address in names.items():
+        assert not re.search(r"\tv[a-z]+", bodies[address]), name
+
+
 @pytest.mark.parametrize("target", ["host", "aarch64"])
 def test_the_stack_is_measured_on_linux_too(target):
     stack, workspace = measured("stall", target)

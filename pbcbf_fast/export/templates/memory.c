@@ -3,6 +3,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* ARM's run-time ABI lets its __aeabi_mem functions change only core registers, and a caller may
+ * keep doubles in the others across them. */
+#ifdef __ARM_EABI__
+#pragma GCC target("general-regs-only")
+#endif
+
 typedef uint64_t __attribute__((may_alias)) word;
 
 #define MOVE(type)                                                   \
