@@ -9,6 +9,7 @@ from pbcbf_fast.errors import SetupError
 REQUIREMENTS = {
     "jsbsim": "jsbsim>=1.3.3,<1.4",
     "dask": "dask[distributed]",
+    "gymnasium": "gymnasium>=1.0",
 }
 
 
