@@ -15,6 +15,11 @@ from pbcbf_fast.errors import InvalidValueError, SetupError
 
 _WAKE_MICROSECONDS = 20_000  # how often a loop that hears nothing looks at the clock
 _FOR_EVER = 2**63 - 1  # ns
+# The options that make a datagram say which address it was sent to. Python 3.11 lacks the first.
+_PACKET_INFORMATION = {
+    socket.AF_INET: (socket.IPPROTO_IP, getattr(socket, "IP_PKTINFO", 8)),
+    socket.AF_INET6: (socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO),
+}
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -22,6 +27,7 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InvalidValueError("host must be an address, such as 127.0.0.1, not ''")
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
     try:
+        listener.setsockopt(*_PACKET_INFORMATION[listener.family], 1)
         listener.bind((host, port))
     except (OSError, TypeError, ValueError) as error:
         listener.close()

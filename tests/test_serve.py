@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from allocations import run_counting
+from private_network import run_privately
 
 from pbcbf_fast import Status
 from pbcbf_fast._serve import Service
@@ -209,7 +210,7 @@ def test_datagrams_allocate_nothing():
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_the_documented_structs_have_the_documented_offsets(tmp_path):
-    structs = re.search(r"```c\n(.*?)```", (ROOT / "docs/udp.md").read_text(), re.S)[1]
+    structs = re.search(r"```c\n(.*?)```", (ROOT / "docs/connecting.md").read_text(), re.S)[1]
     offsets = {
         "request": {"status": 2, "session": 4, "sequence": 8, "n_params": 12, "params": 64},
         "reply": {"status": 2, "session": 4, "sequence": 8, "ticks": 12, "u": 16, "h_p": 32},
@@ -338,3 +339,27 @@ def test_it_adapts_and_reports_a_mismatch_as_a_filter_in_process_does(link, twin
         assert ask(link, request(sequence)) == expected(twin, sequence)
     assert twin.status is Status.MISMATCH
     assert twin.model_error.any()
+
+
+def test_on_every_address_it_replies_from_the_one_that_was_asked():
+    code = f"""
+import socket, threading
+from pbcbf_fast._serve import Service
+from pbcbf_fast.scenarios import cruise
+
+for host in ("0.0.0.0", "::") if socket.has_dualstack_ipv6() else ("0.0.0.0",):
+    with Service(cruise(delay=3).filter, host, seconds=60) as service:
+        thread = threading.Thread(target=service.run)
+        thread.start()
+        for asked in ["127.0.0.1", "127.0.0.2", "127.3.2.1", *["::1"] * (host == "::")]:
+            family = socket.AF_INET6 if ":" in asked else socket.AF_INET
+            with socket.socket(family, socket.SOCK_DGRAM) as link:
+                link.settimeout(20.0)
+                link.sendto({request(0)!r}, (asked, service.port))
+                print(asked, link.recvfrom(1000)[1][0])
+        service.server.stop()
+        thread.join()
+"""
+    asked, heard = np.reshape(run_privately(sys.executable, "-c", code).split(), (-1, 2)).T
+    assert "127.0.0.2" in asked
+    assert heard.tolist() == asked.tolist()

@@ -1,6 +1,6 @@
 # cython: language_level=3, auto_pickle=False, boundscheck=False, wraparound=False
 # cython: initializedcheck=False, cdivision=True
-"""Answers datagrams with ticks, without the GIL. The layout is a promise: see docs/udp.md."""
+"""Answers datagrams with ticks, without the GIL. The layout is a promise: see the manual."""
 
 from libc.errno cimport EAGAIN, EINTR, errno
 from libc.math cimport isfinite
@@ -17,15 +17,37 @@ import numpy as np
 
 cdef extern from "<sys/socket.h>" nogil:
     ctypedef unsigned int socklen_t
-    struct sockaddr:
-        pass
     struct sockaddr_storage:
         pass
+    struct iovec:
+        void* iov_base
+        size_t iov_len
+    struct msghdr:
+        void* msg_name
+        socklen_t msg_namelen
+        iovec* msg_iov
+        size_t msg_iovlen
+        void* msg_control
+        size_t msg_controllen
+        int msg_flags
+    struct cmsghdr:
+        int cmsg_level
     enum:
         MSG_DONTWAIT
         MSG_TRUNC
-    ssize_t recvfrom(int, void*, size_t, int, sockaddr*, socklen_t*)
-    ssize_t sendto(int, const void*, size_t, int, const sockaddr*, socklen_t)
+    cmsghdr* CMSG_FIRSTHDR(msghdr*)
+    unsigned char* CMSG_DATA(cmsghdr*)
+    ssize_t recvmsg(int, msghdr*, int)
+    ssize_t sendmsg(int, const msghdr*, int)
+
+
+cdef extern from "<netinet/in.h>" nogil:
+    struct in_pktinfo:
+        int ipi_ifindex
+    struct in6_pktinfo:
+        unsigned int ipi6_ifindex
+    enum:
+        IPPROTO_IP
 
 
 cdef struct Header:
@@ -45,6 +67,23 @@ cdef enum:
     VERSION = 1
     HEADER_DOUBLES = 2
     REMEMBERED_SESSIONS = 256
+
+
+cdef bint send_back(int socket, msghdr* message) noexcept nogil:
+    """Reply from the address that was asked, as a connected client hears no other.
+
+    The message still has the request's sender, and the packet information that came with it.
+    """
+    cdef cmsghdr* asked = CMSG_FIRSTHDR(message)
+    if asked != NULL:
+        if asked.cmsg_level == IPPROTO_IP:  # the way out is left to the routing table
+            (<in_pktinfo*> CMSG_DATA(asked)).ipi_ifindex = 0
+        else:
+            (<in6_pktinfo*> CMSG_DATA(asked)).ipi6_ifindex = 0
+        if sendmsg(socket, message, MSG_DONTWAIT) >= 0:
+            return True
+    message.msg_controllen = 0  # a group's address, for one, cannot be a source
+    return sendmsg(socket, message, MSG_DONTWAIT) >= 0
 
 
 cdef class Server:
@@ -160,25 +199,29 @@ cdef class Server:
     def serve(self, int socket, int64_t nanoseconds):
         """Answer for that long. The socket needs a receive timeout, so that `stop` is noticed."""
         cdef sockaddr_storage sender
-        cdef socklen_t sender_bytes
+        cdef int64_t packet_information[8]
+        cdef iovec content
+        cdef msghdr message
         cdef Py_ssize_t length
         cdef int failure = 0
         cdef int64_t started = now()
         self.tick.claim()
+        message.msg_name, message.msg_control = &sender, &packet_information[0]
+        message.msg_iov, message.msg_iovlen = &content, 1
         with nogil:
             while not (self.stopping or failure) and now() - started < nanoseconds:
-                sender_bytes = sizeof(sender)
+                message.msg_namelen = sizeof(sender)
+                message.msg_controllen = sizeof(packet_information)
+                content.iov_base, content.iov_len = &self.request[0], 8 * self.request.shape[0]
                 # With MSG_TRUNC the length is the datagram's own, even if it did not fit.
-                length = recvfrom(socket, &self.request[0], 8 * self.request.shape[0], MSG_TRUNC,
-                                  <sockaddr*> &sender, &sender_bytes)
+                length = recvmsg(socket, &message, MSG_TRUNC)
                 if length < 0:
                     failure = 0 if errno == EAGAIN or errno == EINTR else errno
                     continue
                 self.counts.received += 1
                 if self.well_formed(length) and self.answer(length):
-                    self.counts.unsent += sendto(
-                        socket, &self.reply[0], self.reply_bytes, MSG_DONTWAIT,
-                        <sockaddr*> &sender, sender_bytes) < 0
+                    content.iov_base, content.iov_len = &self.reply[0], self.reply_bytes
+                    self.counts.unsent += not send_back(socket, &message)
         self.tick.busy = False
         if failure:
             raise OSError(failure, os.strerror(failure))
