@@ -1,7 +1,6 @@
 """Answer another simulator's UDP datagrams with a scenario's filter."""
 
 import argparse
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from pbcbf_fast._timing.realtime import Wishes
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
+from pbcbf_fast.cli._signals import stopping_on_signals
 
 DEFAULT_PORT = 28412  # below the ports that Linux hands out to clients
 
@@ -30,18 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     add("--port", type=int, default=DEFAULT_PORT, help="0 for any free one (default: %(default)s)")
     add("--seconds", type=float, help="stop after this long; by default, at Ctrl-C or SIGTERM")
-
-
-@contextmanager
-def _stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    before = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager
@@ -72,7 +60,7 @@ def execute(arguments: argparse.Namespace) -> Result:
         server, system = service.server, flt.system
         n_params = flt._program.sizes.params
         host = f"[{service.host}]" if ":" in service.host else service.host
-        with _stopping_on_signals(server.stop), _explaining(lambda: server.counts):
+        with stopping_on_signals(server.stop), _explaining(lambda: server.counts):
             print(
                 f"listening on {host}:{service.port}\n"
                 f"each request is a tick of {flt.dt:g} s; Ctrl-C stops and reports\n"
