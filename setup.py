@@ -1,5 +1,6 @@
 """Builds the Cython extensions. To rebuild what changed: python setup.py build_ext --inplace"""
 
+import re
 import sysconfig
 import tempfile
 from importlib.metadata import distribution
@@ -9,6 +10,7 @@ import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
 NATIVE = Path("pbcbf_fast/_native")
@@ -83,6 +85,29 @@ class BuildExtensions(build_ext):
                     ) from error
 
 
+class BuildWithNotices(build_py):
+    """Adds the licence notices of the libraries whose headers are compiled in."""
+
+    def run(self) -> None:
+        super().run()
+        folder = Path(self.build_lib, NATIVE, "licenses")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, package, include, source in [
+            ("ProxSuite", "proxsuite", "proxsuite", "github.com/Simple-Robotics/proxsuite"),
+            ("Eigen", "cmeel-eigen", "eigen3/Eigen", "gitlab.com/libeigen/eigen"),
+        ]:
+            installed = distribution(package)
+            heading = f"{name} {installed.version} is compiled, in part, into this package."
+            parts = [f"{heading}\nIts source is at https://{source}."]
+            parts += [file.read_text() for file in installed.files if file.name == "LICENSE"]
+            # Eigen's package has no licence file, and some headers of both have their own terms.
+            for header in sorted(filter(Path.is_file, Path(headers(package), include).rglob("*"))):
+                text = header.read_text("utf-8", "replace")
+                comments = re.findall(r"(?m)(?:^[ \t]*//.*\n)+|/\*[\s\S]*?\*/", text)
+                parts += [comment.strip() for comment in comments if "copyright" in comment.lower()]
+            (folder / f"LICENSE.{name}").write_text("\n\n".join(dict.fromkeys(parts)), "utf-8")
+
+
 setup(
     # A checkout reaches kernels/ through a link, which an sdist does not have.
     packages=[
@@ -91,5 +116,5 @@ setup(
         *(f"pbcbf_fast.kernels.{name}" for name in find_packages("kernels")),
     ],
     ext_modules=[extension(source) for source in sorted(NATIVE.glob("*.pyx"))],
-    cmdclass={"build_ext": BuildExtensions},
+    cmdclass={"build_ext": BuildExtensions, "build_py": BuildWithNotices},
 )
