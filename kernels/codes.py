@@ -55,5 +55,8 @@ EVERY_LOOP, EVERY_FLIGHT = 1, 2
 # How a QP ended.
 SOLVED, INFEASIBLE, CAPPED = range(3)
 
+# Where more rows than this can bind, the direct solver is many times quicker than ProxQP.
+PROXQP_ROWS = 8
+
 # The highest relative degree for which a backup law is derived.
 HIGHEST_ORDER = 4

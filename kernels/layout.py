@@ -34,6 +34,7 @@ class Sizes:
     feedback: int  # some backup or written escape depends on the state
     automatic: int  # some backup law is derived (Eq. 27-31, 35)
     hddot: int  # some backup law maximises hddot (Eq. 22)
+    separate: int = 0  # no two inputs can move the same braked state
     optimal: int = 0  # some backup is a constant that is optimised
     tracks: int = 0  # each tick predicts the next one's state
     biased: int = 0  # something may be added to xdot
@@ -59,6 +60,7 @@ class Workspace:
     step_ticks: int  # ticks for which an escape holds each of its inputs
     escape_steps: int  # such steps in the horizon
     guard_budget: int  # full-length trials that the guard may spend
+    scan_budget: float  # scans that one flight of an escape may take
     delay: int
     on_bad_state: int
     exhaust: int  # run every loop to its cap, to time the worst case
@@ -114,6 +116,7 @@ class Workspace:
     may_creep: Annotated[Pointer, "laws", "joint"]  # it settles, but for a push
     proven: Annotated[Pointer, "laws", "joint"]  # its `settled` was checked for the law as held
     touchy: Annotated[Pointer, "laws", "joint"]  # it is a feedback law other than the brake
+    calm: Annotated[Pointer, "laws"]  # held for a step at a time, it does not dither
     authority_in_hand: float  # the share of each limit that a new flight leaves unused
     foresight: Annotated[Pointer, "escapes"]  # steps that a brake looks ahead
     gain: Annotated[Pointer, "escapes", "inputs", "states"]
@@ -138,6 +141,7 @@ class Workspace:
     proxqp_iterations: int
     proxqp_failures: int
     direct_iterations: int
+    scans: int  # of one h, all along one step
 
     # What is believed of the plant. Between ticks, the states are those expected at the next.
     error: Annotated[Pointer, "states"]  # of xdot, as learnt
@@ -189,6 +193,9 @@ class Workspace:
     lowest_time: Annotated[Pointer, "barriers"]
     lowest_spare: Annotated[Pointer, "barriers", "bounded"]
     ended: Annotated[Pointer, "barriers"]
+    last_rate: Annotated[Pointer, "states"]  # xdot at the end of the last step
+    last_hdot: Annotated[Pointer, "barriers"]
+    scan_limit: float  # the flight is void once `scans` is above this
 
     # The flight that this tick sends, and the next can fall back on. Only the checker writes it.
     kept_verdict: int
@@ -222,6 +229,7 @@ class Workspace:
     outlook: int  # the ending that a trial must reach
     anchor: Annotated[Pointer, "inputs"]  # the nominal input within its limits: v = 0
     probe: Annotated[Pointer, "inputs"]  # the other end of each input's secant
+    per_probe: Annotated[Pointer, "inputs"]  # the input's scale over that secant's length
     backups: Annotated[Pointer, "barriers", "inputs"]
     stop_time: Annotated[Pointer, "barriers"]
     swing: Annotated[Pointer, "barriers"]  # how far h moves in a window of the escape
@@ -232,6 +240,9 @@ class Workspace:
     needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
     floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon
+    steps_before: int  # the counts of work as the guard began
+    trials_before: int
+    scans_before: int
 
     # The inputs under way, oldest first. It is last because it has `delay` rows.
     queue: Annotated[Pointer, "inputs"]

@@ -47,6 +47,12 @@ def barrier_lanes(barrier: int, x: Pointer, p: Pointer, h: Pointer) -> None:
 
 
 @linked
+def mover(state: int) -> int:
+    """With `size.separate`, return the one input that can move a braked state, and otherwise -1."""
+    raise NotImplementedError
+
+
+@linked
 def class_k(h: float) -> float:
     """Return the user's alpha(h), or h itself when gamma is a number."""
     raise NotImplementedError
@@ -106,17 +112,20 @@ def slope(
 
 
 @called
-def slope_lanes(
-    work: Workspace, barrier: int, x: Pointer, rate: Pointer, h: Pointer, hdot: Pointer
-) -> None:
-    """Write hdot, and h to second order, for all lanes."""
-    moved = stack(size.states * size.lanes)
+def straddle(work: Workspace, x: Pointer, rate: Pointer, pair: Pointer) -> None:
+    """Write the states of all lanes a moment before, and then a moment after."""
+    span = difference_span(work, DIFFERENCE_SHARE)
+    add_scaled_rows(size.states, size.lanes, x, -span, rate, pair)
+    add_scaled_rows(size.states, size.lanes, x, span, rate, pair + size.states * size.lanes)
+
+
+@called
+def slope_lanes(work: Workspace, barrier: int, pair: Pointer, h: Pointer, hdot: Pointer) -> None:
+    """Write hdot, and h to second order, for all lanes of a state that has been straddled."""
     before, after = stack(size.lanes), stack(size.lanes)
     span = difference_span(work, DIFFERENCE_SHARE)
-    add_scaled_rows(size.states, size.lanes, x, -span, rate, moved)
-    barrier_lanes(barrier, moved, work.params, before)
-    add_scaled_rows(size.states, size.lanes, x, span, rate, moved)
-    barrier_lanes(barrier, moved, work.params, after)
+    barrier_lanes(barrier, pair, work.params, before)
+    barrier_lanes(barrier, pair + size.states * size.lanes, work.params, after)
     for lane in range(size.lanes):
         h[lane] = 0.5 * (after[lane] + before[lane])
         hdot[lane] = (after[lane] - before[lane]) * (0.5 / span)

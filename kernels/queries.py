@@ -37,6 +37,7 @@ from .search.optimal import optimise
 from .search.sensitivity import heights_at_stops
 
 GRADIENT_STEP = 1e-6  # relative to a state of ordinary size, or absolute for one under 1
+CALMED = 1e-6  # of an input's range; a smaller change is rounding
 
 
 @entry
@@ -155,6 +156,27 @@ def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -
         if work.method != BASIC:
             copy(m, work.backups + barrier * m, row + 4)
     return 0
+
+
+@entry
+def dithers(work: Workspace, law: int, x: Pointer) -> int:
+    """Fly a law for a horizon, and count the steps in which it would dither if held as written."""
+    state, change = stack(size.states), stack(size.states)
+    u, as_written = stack(size.inputs), stack(size.inputs)
+    span, count = work.step_ticks * work.dt, 0
+    set_blur(work, x)
+    copy(size.states, x, state)
+    for _ in range(work.escape_steps if size.joint and size.feedback else 0):
+        work.calm[law] = True
+        held_input(work, law, span, state, as_written)
+        work.calm[law] = False
+        held_input(work, law, span, state, u)
+        largest = 0.0
+        for j in range(size.inputs):
+            largest = max(largest, abs(u[j] - as_written[j]) / work.scale[j])
+        count += largest > CALMED
+        fly_held(work, span, as_written, state, change)
+    return count
 
 
 @entry

@@ -222,5 +222,5 @@ def reset(work: Workspace, under_way: Pointer) -> int:
     fill(size.barriers * size.optimal, False, work.optimised)
     work.escape, work.settled = NO_ESCAPE, False
     work.status = work.ticks = work.rk4_steps = work.guard_trials = work.qp_solves = 0
-    work.proxqp_iterations = work.proxqp_failures = work.direct_iterations = 0
+    work.proxqp_iterations = work.proxqp_failures = work.direct_iterations = work.scans = 0
     return 0

@@ -18,7 +18,7 @@ from .flight import fly_escape
 from .hold import hold, start_watching
 from .stop import predict
 from .stop_rule import find_direct
-from .tolerances import LOST
+from .tolerances import LOST, PATIENCE
 from .tube import has_tube, rewind_tube, share_input, start_tube
 
 
@@ -96,6 +96,8 @@ def check(
     clip(work, work.checked_input)
     copy(size.states, start, x)
     start_watching(work, x, h)
+    if size.joint:
+        work.scan_limit = work.scans + work.scan_budget * (PATIENCE if promised >= ASSUMED else 1)
     if has_tube(work):
         rewind_tube(work)
         share_input(work, work.checked_input)

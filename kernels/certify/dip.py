@@ -51,6 +51,7 @@ def _scan(
 ) -> tuple[float, float]:
     """Look all along the step, and then to the bottom of the lowest dip that was seen."""
     bracket = stack(6)
+    work.scans += 1
     value, falling, moved = ends[0], ends[2] < 0.0, 0.0
     for i in range(size.states):  # even where it is flat, h may be a distance in these states
         moved += work.read[i] * (segment[(2 * size.states + i) * lanes] - segment[i * lanes]) ** 2

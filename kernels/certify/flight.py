@@ -10,7 +10,7 @@ from ..numerics.vectors import all_finite, copy, fill
 from ..primitives import called, inlined, size, stack
 from .hold import hold
 from .motion import close_window, measure_step, start_measuring, window_steps
-from .orbit import closes_orbit, set_mark
+from .orbit import closes_orbit, start_mark
 from .tolerances import PATIENCE
 from .tube import has_tube, steer_others
 
@@ -44,7 +44,8 @@ def fly_escape(
     An ending that the last tick was ``promised`` is waited for beyond the horizon.
     """
     before, h_before, u = stack(size.states), stack(size.barriers), stack(size.inputs)
-    first_mark, late_mark = stack(size.states + size.inputs), stack(size.states + size.inputs)
+    first_mark = stack(size.states + size.inputs + 1)
+    late_mark = stack(size.states + size.inputs + 1)
     n, horizon, span = size.states, work.escape_steps, work.step_ticks * work.dt
     watched, window = work.watched + escape * n, window_steps(work)
     start_measuring(work, h)
@@ -56,12 +57,15 @@ def fly_escape(
         if has_tube(work):
             steer_others(work, escape, span)
         if step in (0, horizon // 2):  # an orbit may take a while to enter
-            set_mark(x, u, first_mark if step == 0 else late_mark)
+            start_mark(work, x, u, first_mark if step == 0 else late_mark)
         copy(n, x, before)
         copy(size.barriers, h, h_before)
         finite = hold(work, time, span, work.hold_steps, x, u, h) and all_finite(n, x)
         if not (finite or work.exhaust):
             return FAILED
+        if work.scans > work.scan_limit and not work.exhaust:  # some step went unexamined
+            fill(size.barriers, False, work.ended)
+            return OPEN
         time += span
 
         done = measure_step(work, watched, before, x, h_before, h)

@@ -17,6 +17,17 @@ def start_watching(work: Workspace, x: Pointer, h: Pointer) -> None:
     barrier_values(x, work.params, h)
     fill(size.barriers, math.inf, work.lowest)
     fill(size.barriers, 0.0, work.lowest_time)
+    fill(size.states, math.nan, work.last_rate)
+    work.scan_limit = math.inf
+
+
+@inlined
+def _lower(work: Workspace, barrier: int, value: float, time: float) -> None:
+    lower = value < work.lowest[barrier]
+    work.lowest[barrier] = value if lower else work.lowest[barrier]
+    work.lowest_time[barrier] = time if lower else work.lowest_time[barrier]
+    if size.bounded and lower:
+        work.lowest_spare[barrier] = work.spare[barrier]
 
 
 @called
@@ -28,9 +39,8 @@ def hold(
     With a tube, each h is the least within it. Returns whether every h stayed finite.
     """
     segment, ends = stack(4 * size.states), stack(4)
-    early, late = stack(size.states), stack(size.states)
-    first, last, end = stack(size.barriers), stack(size.barriers), stack(size.barriers)
-    value, share = stack(size.barriers), stack(size.barriers)
+    near, first, last = stack(size.states), stack(size.barriers), stack(size.barriers)
+    end, hdot, doubtful = stack(size.barriers), stack(size.barriers), stack(size.barriers)
     n, span, finite = size.states, seconds / steps, True
     moment = difference_span(work, SHORT_SHARE)
     copy(n, x, segment + 2 * n)
@@ -38,10 +48,15 @@ def hold(
     for step in range(steps):
         copy(2 * n, segment + 2 * n, segment)
         fly_segment(work, HELD, 1, span, u, segment)
-        add_scaled(n, segment, moment, segment + n, early)
-        add_scaled(n, segment + 2 * n, -moment, segment + 3 * n, late)
-        barrier_values(early, work.params, first)
-        barrier_values(late, work.params, last)
+        smooth = not has_tube(work)  # then hdot carries on from the last step
+        for i in range(n):
+            smooth &= (segment[n + i] == work.last_rate[i]) | (work.read[i] == 0.0)
+        copy(n, segment + 3 * n, work.last_rate)
+        if not smooth or work.exhaust:
+            add_scaled(n, segment, moment, segment + n, near)
+            barrier_values(near, work.params, first)
+        add_scaled(n, segment + 2 * n, -moment, segment + 3 * n, near)
+        barrier_values(near, work.params, last)
         barrier_values(segment + 2 * n, work.params, end)
         if has_tube(work):
             widen(work, segment, span)
@@ -49,29 +64,27 @@ def hold(
                 first[barrier] -= loss_at(work, barrier, moment / span)[0]
                 last[barrier] -= loss_at(work, barrier, 1.0 - moment / span)[0]
                 end[barrier] -= work.loss[barrier]
+        for barrier in range(0 if smooth else size.barriers):
+            work.last_hdot[barrier] = (first[barrier] - h[barrier]) * (1.0 / moment)
         doubts = 0
-        for barrier in range(size.barriers):  # this loop can be vectorised
-            first[barrier] = (first[barrier] - h[barrier]) * (span / moment)
-            last[barrier] = (end[barrier] - last[barrier]) * (span / moment)
+        for barrier in range(size.barriers):  # this loop writes only locals, so it is vectorised
+            first[barrier] = span * work.last_hdot[barrier]
+            hdot[barrier] = (end[barrier] - last[barrier]) * (1.0 / moment)
+            last[barrier] = span * hdot[barrier]
             plain = is_plain(work, barrier, h[barrier], end[barrier], first[barrier], last[barrier])
-            value[barrier], share[barrier] = end[barrier], 1.0 if plain else math.nan
+            doubtful[barrier] = 0.0 if plain else 1.0
             doubts += not plain
+        for barrier in range(size.barriers):
+            work.last_hdot[barrier] = hdot[barrier]
+            _lower(work, barrier, end[barrier], time + (step + 1.0) * span)
         for barrier in range(size.barriers if doubts else 0):
-            if math.isnan(share[barrier]):
+            if doubtful[barrier]:
                 ends[0], ends[1] = h[barrier], end[barrier]
                 ends[2], ends[3] = first[barrier], last[barrier]
-                found = lowest_in_step(work, barrier, 1, segment, span, ends, True)
-                value[barrier], share[barrier] = found[0], found[1]
-                finite &= math.isfinite(value[barrier] + end[barrier])
-        for barrier in range(size.barriers):
-            lower, then = (
-                value[barrier] < work.lowest[barrier],
-                time + (step + share[barrier]) * span,
-            )
-            work.lowest[barrier] = value[barrier] if lower else work.lowest[barrier]
-            work.lowest_time[barrier] = then if lower else work.lowest_time[barrier]
-            if size.bounded and lower:
-                work.lowest_spare[barrier] = work.spare[barrier]
+                may_scan = work.scans <= work.scan_limit
+                value, share, _ = lowest_in_step(work, barrier, 1, segment, span, ends, may_scan)
+                _lower(work, barrier, value, time + (step + share) * span)
+                finite &= math.isfinite(value + end[barrier])
         copy(size.barriers, end, h)
     copy(n, segment + 2 * n, x)
     return finite

@@ -1,7 +1,8 @@
 """Whether a flight has come back to where it was, and so will go round for ever.
 
-A *mark* is a state of the flight, followed by the input that was held from there. Only an orbit
-with that input all the way round counts: a law that switches would meet its next lap out of step.
+A *mark* is a state of the flight, the input that was held from there, and the number of times that
+the flight may still be tested for passing through it. Only an orbit with that input all the way
+round counts: a law that switches would meet its next lap out of step.
 """
 
 import math
@@ -11,13 +12,24 @@ from ..layout import Pointer, Workspace
 from ..model import derivative
 from ..numerics.vectors import add_scaled, copy
 from ..primitives import called, inlined, size, stack
-from .tolerances import CLOSED, OVERRUN, STILL
+from .tolerances import CLOSED, FEWEST_TESTS, OVERRUN, STEPS_PER_TEST, STILL
 
 
 @inlined
-def set_mark(x: Pointer, u: Pointer, mark: Pointer) -> None:
+def tests_per_mark(work: Workspace) -> int:
+    return max(work.escape_steps // STEPS_PER_TEST, FEWEST_TESTS)
+
+
+@inlined
+def _move_mark(x: Pointer, u: Pointer, mark: Pointer) -> None:
     copy(size.states, x, mark)
     copy(size.inputs, u, mark + size.states)
+
+
+@inlined
+def start_mark(work: Workspace, x: Pointer, u: Pointer, mark: Pointer) -> None:
+    _move_mark(x, u, mark)
+    mark[size.states + size.inputs] = tests_per_mark(work)
 
 
 @inlined
@@ -76,9 +88,10 @@ def closes_orbit(
     for j in range(size.inputs):
         same_input &= abs(u[j] - mark[size.states + j]) <= CLOSED * work.scale[j]
     if not same_input:
-        set_mark(before, u, mark)
+        _move_mark(before, u, mark)
     add_scaled(size.states, x, -1.0, before, chord)
     share = _nearest(work, mark, before, chord) if same_input else 0.0
-    if not (0.0 < share <= OVERRUN or work.exhaust):
+    if not (0.0 < share <= OVERRUN or work.exhaust) or mark[size.states + size.inputs] == 0.0:
         return False
+    mark[size.states + size.inputs] -= 1.0
     return _passes_through(work, watched, mark, share * work.step_ticks * work.dt, before, u)

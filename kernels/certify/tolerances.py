@@ -23,6 +23,7 @@ DYING = 1e-2  # of its peak, by the horizon; more could be a drift under a passi
 DEAD = 1e-6  # of its peak; by then the flight may end early, as what is left hardly moves h_P
 CLOSED = 1e-5  # an orbit closes to this share of its length, which RK4 can do in 30 steps a lap
 OVERRUN = 1.25  # steps; a chord can place the closing point just beyond a step's end
+STEPS_PER_TEST, FEWEST_TESTS = 8, 8  # for closing; a lap takes up to 4 tests, and at least 30 steps
 
 # Telling that the plant has left its bounds
 PUSH_ROOM = 1.1  # a push that varies within a tick can do a little more than a steady one

@@ -1,15 +1,56 @@
 """The brake: the input that leaves what the barriers read moving least, a little later."""
 
 from ..layout import Pointer, Workspace
-from ..model import derivative_lanes
+from ..model import derivative_lanes, dynamics, mover
 from ..numerics.lanes import add_scaled_rows, spread
-from ..numerics.least_squares import least_in_box
-from ..numerics.vectors import clamp, dot, fill
+from ..numerics.least_squares import DAMPING, least_in_box
+from ..numerics.vectors import add_scaled, clamp, copy, dot, fill
 from ..primitives import called, inlined, size, stack
 
 NUDGE = 1e-3  # of an input's range
 PASSES = 4  # of Gauss-Newton, where the rates are not affine in the input
 CLOSE_ENOUGH = 1e-9  # of the inputs' ranges
+
+
+@inlined
+def _nudge(work: Workspace, j: int, u: Pointer) -> float:
+    """1 or -1: toward the farther limit."""
+    return 1.0 if work.upper[j] - u[j] >= u[j] - work.lower[j] else -1.0
+
+
+@inlined
+def _later_rate(
+    work: Workspace, steps: int, span: float, x: Pointer, u: Pointer, rate: Pointer
+) -> None:
+    state = stack(size.states)
+    copy(size.states, x, state)
+    dynamics(work, 1, state, u, rate)
+    for _ in range(steps):
+        add_scaled(size.states, state, span, rate, state)
+        dynamics(work, 1, state, u, rate)
+
+
+@inlined
+def _each_alone(
+    work: Workspace, steps: int, span: float, x: Pointer, u: Pointer, change: Pointer
+) -> None:
+    """The best change of each input, where none shares a state. One nudge then serves them all."""
+    rate, nudged_rate = stack(size.states), stack(size.states)
+    nudged, curvature, pull = stack(size.inputs), stack(size.inputs), stack(size.inputs)
+    for j in range(size.inputs):
+        nudged[j] = u[j] + NUDGE * _nudge(work, j, u) * work.scale[j]
+        curvature[j] = pull[j] = 0.0
+    _later_rate(work, steps, span, x, u, rate)
+    _later_rate(work, steps, span, x, nudged, nudged_rate)
+    least = 1e-300
+    for i in range(size.states):
+        j, effect = mover(i), nudged_rate[i] - rate[i]
+        if j >= 0 and effect != 0.0:
+            pull[j] -= effect * rate[i]
+            curvature[j] += effect * effect
+            least = max(least, DAMPING * curvature[j])
+    for j in range(size.inputs):
+        change[j] = NUDGE * _nudge(work, j, u) * pull[j] / max(curvature[j], least)
 
 
 @inlined
@@ -24,7 +65,7 @@ def _normal_equations(
     spread(size.states, x, state)
     spread(m, u, inputs)
     for j in range(m):
-        nudge[j] = NUDGE if work.upper[j] - u[j] >= u[j] - work.lower[j] else -NUDGE
+        nudge[j] = NUDGE * _nudge(work, j, u)
         inputs[j * lanes + 1 + j] += nudge[j] * work.scale[j]
     derivative_lanes(work, state, inputs, rate)
     for _ in range(steps):
@@ -57,10 +98,15 @@ def brake(
         u[j] = clamp(work.neutral[j], lower[j], upper[j])
         affine &= not work.curved[j]
     for _ in range(1 if affine else PASSES):
-        _normal_equations(work, steps, span, x, u, normal, pull)
         for j in range(size.inputs):
             low[j], high[j] = (lower[j] - u[j]) / work.scale[j], (upper[j] - u[j]) / work.scale[j]
-        least_in_box(normal, pull, low, high, work.exhaust != 0, change)
+        if size.separate:
+            _each_alone(work, steps, span, x, u, change)
+            for j in range(size.inputs):
+                change[j] = clamp(change[j], low[j], high[j])
+        else:
+            _normal_equations(work, steps, span, x, u, normal, pull)
+            least_in_box(normal, pull, low, high, work.exhaust != 0, change)
         saturated, bent = False, steps > 1
         for j in range(size.inputs):
             u[j] += change[j] * work.scale[j]

@@ -73,7 +73,7 @@ def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -
         brake(work, int(work.foresight[place]), span, x, lower, upper, u)
     else:
         backup_input(work, law, x, u)
-        if size.feedback:
+        if size.feedback and not work.calm[law]:
             _calm(work, law, span, x, u)
     if work.in_hand > 0.0:
         _spare(work, u)

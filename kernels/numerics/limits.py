@@ -4,7 +4,7 @@ import math
 
 from ..layout import Pointer, Workspace
 from ..primitives import inlined, size, stack
-from .vectors import clamp, dot
+from .vectors import clamp, dot, inner
 
 # An input that is moved onto the sphere ends this far inside, so that its norm is within the
 # radius however the caller rounds it.
@@ -55,13 +55,13 @@ def shrink_lanes(work: Workspace, lanes: int, u: Pointer) -> None:
 @inlined
 def highest_value(work: Workspace, row: Pointer) -> float:
     """The most that ``row v`` can be within the limits."""
+    corner = stack(size.inputs)
     if size.ball:
-        return dot(size.inputs, row, work.centre) + 0.5 * math.sqrt(dot(size.inputs, row, row))
-    total = 0.0
+        return inner(row, work.centre) + 0.5 * math.sqrt(inner(row, row))
     for j in range(size.inputs):
-        if row[j] != 0.0:
-            total += row[j] * (work.high[j] if row[j] > 0.0 else work.low[j])
-    return total
+        low, high = work.low[j], work.high[j]
+        corner[j] = high if row[j] > 0.0 else low if row[j] < 0.0 else 0.0
+    return inner(row, corner)
 
 
 @inlined

@@ -3,7 +3,7 @@
 import math
 
 from ..layout import Pointer
-from ..primitives import inlined
+from ..primitives import inlined, size
 
 
 @inlined
@@ -30,6 +30,20 @@ def dot(count: int, left: Pointer, right: Pointer) -> float:
     for i in range(count):
         total += left[i] * right[i]
     return total
+
+
+@inlined
+def inner(left: Pointer, right: Pointer) -> float:
+    """The dot product over the inputs. Of many, it keeps four sums that need not wait in turn."""
+    whole = size.inputs // 4 * 4 if size.inputs >= 8 else 0
+    rest = dot(size.inputs - whole, left + whole, right + whole)
+    first = second = third = fourth = 0.0
+    for j in range(0, whole, 4):
+        first += left[j] * right[j]
+        second += left[j + 1] * right[j + 1]
+        third += left[j + 2] * right[j + 2]
+        fourth += left[j + 3] * right[j + 3]
+    return (first + third) + (second + fourth) + rest if whole else rest
 
 
 @inlined

@@ -2,15 +2,18 @@
 
 Constraints are numbered: lower limits, upper limits, then rows. The method starts at the
 unconstrained optimum and adds violated constraints one by one, so it ends with the exact answer or
-with proof that there is none. Problems are tiny, so it refactorises instead of updating.
+with proof that there is none.
+
+The active normals are kept as an orthonormal *basis*, in the metric of the cost, and a *triangle*
+whose column k gives the k-th of them in that basis.
 """
 
 import math
 
 from ..codes import CAPPED, INFEASIBLE, SOLVED
 from ..layout import Pointer, Workspace
-from ..numerics.cholesky import factorise, solve_factored, solve_lower, solve_upper
-from ..numerics.vectors import add_scaled, copy, dot, fill
+from ..numerics.cholesky import factorise, solve_lower, solve_upper
+from ..numerics.vectors import add_scaled, copy, fill, inner
 from ..primitives import called, inlined, size, stack
 
 ROUNDING = 1e-14  # a violation under this share of the terms involved is none
@@ -36,76 +39,129 @@ def _constraint(work: Workspace, index: int, normal: Pointer) -> float:
 def _most_violated(
     work: Workspace, rows: int, count: int, active: Pointer, start: Pointer, v: Pointer
 ) -> int:
-    normal = stack(size.inputs)
+    normal, magnitude = stack(size.inputs), stack(size.inputs)
+    shortfalls = stack(2 * size.inputs + size.barriers)
+    m = size.inputs
+    for j in range(m):
+        shortfalls[j], shortfalls[m + j] = work.low[j] - v[j], v[j] - work.high[j]
+        magnitude[j] = abs(v[j]) + abs(start[j])
+    for row in range(rows):
+        shortfalls[2 * m + row] = work.bounds[row] - inner(work.rows + row * m, v)
+    for k in range(count):
+        shortfalls[int(active[k])] = 0.0
     chosen, worst = -1, 0.0
-    for index in range(2 * size.inputs if size.ball else 0, 2 * size.inputs + rows):
-        bound = _constraint(work, index, normal)
-        shortfall, terms = bound - dot(size.inputs, normal, v), abs(bound)
-        for j in range(size.inputs):
-            terms += abs(normal[j]) * (abs(v[j]) + abs(start[j]))
-        if shortfall > max(worst, ROUNDING * terms):
-            known = False
-            for k in range(count):
-                known |= active[k] == index
-            if not known:
-                chosen, worst = index, shortfall
+    for index in range(2 * m if size.ball else 0, 2 * m + rows):
+        if shortfalls[index] > worst:
+            bound = _constraint(work, index, normal)
+            for j in range(m):
+                normal[j] = abs(normal[j])
+            if shortfalls[index] > ROUNDING * (abs(bound) + inner(normal, magnitude)):
+                chosen, worst = index, shortfalls[index]
     return chosen
 
 
 @inlined
-def _split(count: int, basis: Pointer, vector: Pointer, parts: Pointer) -> None:
-    """Take the parts along an orthonormal basis out of ``vector``: twice, for accuracy."""
+def _split(count: int, basis: Pointer, vector: Pointer, parts: Pointer) -> float:
+    """Take the parts along the basis out of ``vector``, and return the square of what is left."""
+    rest = inner(vector, vector)
     fill(count, 0.0, parts)
     for _ in range(2):
         for k in range(count):
-            part = dot(size.inputs, basis + k * size.inputs, vector)
-            add_scaled(size.inputs, vector, -part, basis + k * size.inputs, vector)
-            parts[k] += part
+            part = inner(basis + k * size.inputs, vector)
+            if part != 0.0:
+                add_scaled(size.inputs, vector, -part, basis + k * size.inputs, vector)
+                parts[k] += part
+        before, rest = rest, inner(vector, vector)
+        if rest > 0.5 * before:  # so little cancelled that a second pass would gain no digits
+            break
+    return rest
+
+
+@inlined
+def _divide(work: Workspace, factor: Pointer, transposed: bool, vector: Pointer) -> None:
+    """Divide by the cost's Cholesky factor. Of a diagonal one, only reciprocals are stored."""
+    if work.diagonal:
+        for j in range(size.inputs):
+            vector[j] *= factor[j]
+    elif transposed:
+        solve_upper(factor, vector)
+    else:
+        solve_lower(factor, vector)
 
 
 @inlined
 def _directions(
-    work: Workspace, factor: Pointer, count: int, active: Pointer, primal: Pointer, dual: Pointer
+    work: Workspace,
+    factor: Pointer,
+    count: int,
+    basis: Pointer,
+    triangle: Pointer,
+    primal: Pointer,
+    dual: Pointer,
 ) -> float:
-    """How v and the multipliers move as constraint ``active[count]`` is pressed.
+    """How v and the multipliers move as a constraint is pressed. ``primal`` comes as its normal.
 
-    Returns the rate at which its shortfall closes: 0 if the other active ones forbid it.
+    Returns the rate at which its shortfall closes: 0 if the active ones forbid it.
     """
-    basis = stack((size.inputs + 1) * size.inputs)
-    triangle = stack((size.inputs + 1) * (size.inputs + 1))
-    m, whole, rest = size.inputs, 0.0, 0.0
-    for k in range(count + 1):
-        _constraint(work, int(active[k]), primal)
-        solve_lower(factor, primal)
-        whole = dot(m, primal, primal)
-        _split(k, basis, primal, triangle + k * (m + 1))
-        rest = dot(m, primal, primal)
-        triangle[k * (m + 1) + k] = math.sqrt(rest)
-        for j in range(m):
-            basis[k * m + j] = primal[j] / math.sqrt(rest)
+    m, column = size.inputs, triangle + count * (size.inputs + 1)
+    _divide(work, factor, False, primal)
+    whole = inner(primal, primal)
+    rest = _split(count, basis, primal, column)
+    column[count] = math.sqrt(rest)
+    for j in range(m):
+        basis[count * m + j] = primal[j] * (1.0 / math.sqrt(rest))
+    copy(count, column, dual)
     for k in range(count - 1, -1, -1):
-        dual[k] = triangle[count * (m + 1) + k]
-        for later in range(k + 1, count):
-            dual[k] -= triangle[later * (m + 1) + k] * dual[later]
-        dual[k] /= triangle[k * (m + 1) + k]
-    solve_upper(factor, primal)
+        if dual[k] != 0.0:
+            dual[k] /= triangle[k * (m + 1) + k]
+            add_scaled(k, dual, -dual[k], triangle + k * (m + 1), dual)
+    _divide(work, factor, True, primal)
     return rest if count < m and rest > DEPENDENT * DEPENDENT * whole else 0.0
+
+
+@inlined
+def _rotate(cosine: float, sine: float, first: Pointer, second: Pointer) -> None:
+    first[0], second[0] = cosine * first[0] + sine * second[0], cosine * second[0] - sine * first[0]
+
+
+@inlined
+def _drop(leaving: int, count: int, basis: Pointer, triangle: Pointer) -> None:
+    """Take out a column, and turn the basis so that the rest form a triangle again."""
+    m = size.inputs
+    copy(
+        (count - 1 - leaving) * (m + 1),
+        triangle + (leaving + 1) * (m + 1),
+        triangle + leaving * (m + 1),
+    )
+    for k in range(leaving, count - 1):
+        corner = triangle + (k * (m + 1) + k)
+        length = math.sqrt(corner[0] * corner[0] + corner[1] * corner[1])
+        cosine, sine = corner[0] / length, corner[1] / length
+        for later in range(count - 1 - k):
+            _rotate(cosine, sine, corner + later * (m + 1), corner + (later * (m + 1) + 1))
+        for j in range(m):
+            _rotate(cosine, sine, basis + (k * m + j), basis + (k * m + m + j))
 
 
 @inlined
 def _start(work: Workspace, share: float, factor: Pointer, v: Pointer) -> None:
     """Factorise the cost, and write its unconstrained optimum."""
     m = size.inputs
-    for i in range(m):
+    if work.diagonal:
         for j in range(m):
-            factor[i * m + j] = share * work.hessian[i * m + j] + (1.0 - share) * (i == j)
-    factorise(factor)
+            factor[j] = 1.0 / math.sqrt(share * work.hessian[j * m + j] + (1.0 - share))
+    else:
+        for i in range(m):
+            for j in range(m):
+                factor[i * m + j] = share * work.hessian[i * m + j] + (1.0 - share) * (i == j)
+        factorise(factor)
     copy(m, work.target, v)
     if size.ball and share < 1.0:
         for i in range(m):
-            pull = dot(m, work.hessian + i * m, work.target)
+            pull = inner(work.hessian + i * m, work.target)
             v[i] = share * pull + (1.0 - share) * work.centre[i]
-        solve_factored(factor, v)
+        _divide(work, factor, False, v)
+        _divide(work, factor, True, v)
 
 
 @called
@@ -117,7 +173,9 @@ def solve_linear(work: Workspace, rows: int, share: float, v: Pointer) -> tuple[
     """
     factor, start = stack(size.inputs * size.inputs), stack(size.inputs)
     active, multipliers = stack(size.inputs + 1), stack(size.inputs + 1)
-    normal, primal, dual = stack(size.inputs), stack(size.inputs), stack(size.inputs + 1)
+    primal, dual = stack(size.inputs), stack(size.inputs + 1)
+    basis = stack((size.inputs + 1) * size.inputs)
+    triangle = stack((size.inputs + 1) * (size.inputs + 1))
     m, count, pressing = size.inputs, 0, False
     _start(work, share, factor, start)
     copy(m, start, v)
@@ -129,8 +187,8 @@ def solve_linear(work: Workspace, rows: int, share: float, v: Pointer) -> tuple[
             if index < 0:
                 return SOLVED, 0.0
             active[count], multipliers[count] = index, 0.0
-        shortfall = _constraint(work, int(active[count]), normal) - dot(m, normal, v)
-        closing = _directions(work, factor, count, active, primal, dual)
+        shortfall = _constraint(work, int(active[count]), primal) - inner(primal, v)
+        closing = _directions(work, factor, count, basis, triangle, primal, dual)
         dual[count] = -1.0
 
         length, leaving = shortfall / closing if closing > 0.0 else math.inf, -1
@@ -149,6 +207,7 @@ def solve_linear(work: Workspace, rows: int, share: float, v: Pointer) -> tuple[
         add_scaled(count + 1, multipliers, -length, dual, multipliers)
         pressing = leaving >= 0
         if pressing:
+            _drop(leaving, count, basis, triangle)
             copy(count - leaving, active + leaving + 1, active + leaving)
             copy(count - leaving, multipliers + leaving + 1, multipliers + leaving)
         count += -1 if pressing else 1

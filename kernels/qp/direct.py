@@ -20,8 +20,9 @@ ON_SPHERE = 1e-14
 @inlined
 def allow_steps(work: Workspace) -> None:
     """Set the active-set iterations that all of a tick's solves share."""
-    per_constraint = 120 if size.ball else 3 * size.inputs
-    work.solver_steps_left = (size.inputs + 2) * (size.barriers + 1) * per_constraint
+    rows = min(size.barriers, 4 * size.inputs + 8)  # more are seldom in conflict at once
+    steps = (size.inputs + 2) * (rows + 1) * (120 if size.ball else 3 * size.inputs)
+    work.solver_steps_left = steps if size.ball else min(steps, 64 * (size.inputs + rows))
 
 
 @called

@@ -2,7 +2,7 @@
 
 import math
 
-from ..codes import EVERY_LOOP, SOLVED
+from ..codes import EVERY_LOOP, PROXQP_ROWS, SOLVED
 from ..layout import Pointer, Workspace
 from ..numerics.limits import highest_value
 from ..numerics.vectors import all_finite, clamp, copy, dot
@@ -60,12 +60,14 @@ def _is_optimal(
 @called
 def solve(work: Workspace, solver: int, context: int, v: Pointer) -> int:
     """Solve the QP in the workspace, and return the outcome. ``solver`` is ProxQP's, or 0."""
-    rows, bounds = stack(size.barriers * size.inputs), stack(size.barriers)
-    multipliers = stack(size.barriers)
+    rows, bounds = stack(PROXQP_ROWS * size.inputs), stack(PROXQP_ROWS)
+    multipliers = stack(PROXQP_ROWS)
     m, count, last, roomy = size.inputs, 0, 0, True
     work.qp_solves += 1
-    for barrier in range(size.barriers):
+    for barrier in range(min(size.barriers, PROXQP_ROWS) if work.exhaust else size.barriers):
         if _can_bind(work, barrier) or work.exhaust:
+            if count == PROXQP_ROWS:
+                return solve_direct(work, size.barriers, v)
             row = work.rows + barrier * m
             copy(m, row, rows + count * m)
             bounds[count] = work.bounds[barrier]

@@ -81,8 +81,10 @@ def choice_at(work: Workspace, index: int) -> int:
 def consider_others(work: Workspace, x: Pointer) -> bool:
     """Fly every other choice from ``x``. Returns whether one of them is now the chosen one."""
     first, changed = work.chosen, False
+    # The last tick's escape may have been the backup of a barrier that is no longer most at risk.
+    again = work.exhaust != 0 and work.choices[work.choice_count - 1] == MOST_URGENT
     for index in range(work.choice_count):
         escape = choice_at(work, index)
-        if escape != NO_ESCAPE and (escape != first or work.exhaust):
+        if escape != NO_ESCAPE and (escape != first or again):
             changed |= consider(work, x, escape)
     return changed

@@ -13,7 +13,7 @@ from .choice import choice_at
 from .cushion import floor, guard_level
 from .refuges import DEEP_INSIDE, REFUGES, first_refuge, take_refuge
 from .secants import to_input, to_variable
-from .trial import affordable, try_input
+from .trial import affordable, open_budget, try_input
 
 SEARCH_TRIALS = 5
 LEAST_CORRECTION = 2.0**-10  # as a share of the way to an input that passes
@@ -42,8 +42,6 @@ def _share_by_slack(work: Workspace, passing: Pointer, failing: Pointer) -> floa
 def _come_back(
     work: Workspace,
     x: Pointer,
-    first_step: int,
-    first_trial: int,
     asked: Pointer,
     failing: Pointer,
     passing: Pointer,
@@ -59,7 +57,7 @@ def _come_back(
     to_variable(work, x, work.kept_input, passed)
     too_little, enough = 0.0, 1.0
     for _ in range(SEARCH_TRIALS):
-        if not affordable(work, first_step, first_trial):
+        if not affordable(work):
             break
         share = math.sqrt(max(too_little, LEAST_CORRECTION) * enough)
         by_slack = by_chord and all_finite(size.barriers, failing)
@@ -79,13 +77,11 @@ def _come_back(
 
 
 @inlined
-def _other_escape_passes(
-    work: Workspace, x: Pointer, first_step: int, first_trial: int, asked: Pointer
-) -> bool:
+def _other_escape_passes(work: Workspace, x: Pointer, asked: Pointer) -> bool:
     slack, served = stack(size.barriers), stack(size.barriers)
     for index in range(work.choice_count):
         escape = choice_at(work, index)
-        if escape in (NO_ESCAPE, work.chosen) or not affordable(work, first_step, first_trial):
+        if escape in (NO_ESCAPE, work.chosen) or not affordable(work):
             continue
         if try_input(work, x, asked, 1, escape, slack, served)[0] == size.barriers:
             keep(work)
@@ -112,7 +108,7 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     asked_slack, slack = stack(size.barriers), stack(size.barriers)
     kept_slack, served = stack(size.barriers), stack(size.barriers)
     m, everyone = size.inputs, size.barriers
-    first_step, first_trial = work.rk4_steps, work.guard_trials
+    open_budget(work)
     fill(everyone, 0.0, served)
     first, lost, status = try_input(work, x, asked, 1, work.chosen, asked_slack, served)
     if work.exhaust:
@@ -120,14 +116,14 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
         copy(m, asked, trial)
         take_refuge(work, x, DEEP_INSIDE, 0, asked_slack, trial)
         for _ in range(work.guard_budget):
-            if affordable(work, first_step, first_trial):
+            if affordable(work):
                 try_input(work, x, asked, 1, work.chosen, slack, served)
         return False, status
     if first == everyone or work.checked_verdict >= work.kept_verdict:
         keep(work)
     if first == everyone:
         return True, PASSED
-    if size.joint and _other_escape_passes(work, x, first_step, first_trial, asked):
+    if size.joint and _other_escape_passes(work, x, asked):
         return True, PASSED
 
     # Find an input that passes. Failing that, keep the one that serves the list farthest.
@@ -136,7 +132,7 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     kept, urgent = first, lost if lost < everyone else first
     start, by_chord = first_refuge(work, x, urgent), False
     for turn in range(REFUGES):
-        if kept == everyone or not affordable(work, first_step, first_trial):
+        if kept == everyone or not affordable(work):
             break
         copy(m, asked, trial)
         kind = (start + turn) % REFUGES
@@ -157,5 +153,5 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     if kept < everyone:
         return False, CONFLICT if lost < everyone and served[lost] else status
 
-    _come_back(work, x, first_step, first_trial, asked, asked_slack, kept_slack, by_chord)
+    _come_back(work, x, asked, asked_slack, kept_slack, by_chord)
     return True, PASSED

@@ -10,11 +10,11 @@ from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
 from ..model import class_k, slope_lanes
 from ..numerics.limits import highest_value
-from ..numerics.vectors import copy
+from ..numerics.vectors import copy, inner
 from ..primitives import inlined, size, stack
 from .bounds import push_beyond
 from .cushion import LOOK_AHEAD_TICKS, cushion, floor, guard_level
-from .secants import ANCHOR, FIRST_PROBE, backup_value, fit_plane, store_row
+from .secants import ANCHOR, FIRST_PROBE, fit_plane, store_row
 
 PINNED = 1e-3  # h_P moves by less than this share of what h does
 
@@ -31,15 +31,16 @@ def look_ahead(work: Workspace, u: Pointer, now: Pointer, segment: Pointer) -> N
 
 
 @inlined
-def _heed(work: Workspace, barrier: int, now: Pointer, later: Pointer, hdot: Pointer) -> float:
+def _heed(work: Workspace, barrier: int, pair: Pointer, hdot: Pointer) -> float:
     """The weight of the look-ahead. It fades where the input acts on hdot at once.
 
-    Only a change in xdot counts as a delayed effect. The curve of an obstacle is none.
+    Only a change in xdot counts as a delayed effect. The curve of an obstacle is none. So ``pair``
+    straddles the present state with the later xdot.
     """
     h, lagged = stack(size.lanes), stack(size.lanes)
     if not work.direct[barrier]:
         return 1.0
-    slope_lanes(work, barrier, now, later + size.states * size.lanes, h, lagged)
+    slope_lanes(work, barrier, pair, h, lagged)
     at_once, delayed = 0.0, 0.0
     for lane in range(FIRST_PROBE, FIRST_PROBE + size.inputs):
         change = hdot[lane] - hdot[ANCHOR]
@@ -81,14 +82,17 @@ def _is_pinned(hdot: Pointer, rates: Pointer) -> bool:
 def guarded_row(
     work: Workspace,
     barrier: int,
-    x: Pointer,
-    now: Pointer,
+    backup: Pointer,
     later: Pointer,
+    lagged: Pointer,
     h: Pointer,
     hdot: Pointer,
     rates: Pointer,
 ) -> bool:
-    """Store a barrier's row, bound, need and floor. False if they are not finite."""
+    """Store a barrier's row, bound, need and floor. False if they are not finite.
+
+    ``backup`` is the v of its backup. ``later`` and ``lagged`` are straddled states.
+    """
     value, later_h, later_hdot = stack(size.lanes), stack(size.lanes), stack(size.lanes)
     h_p, stop_time = work.h_p[barrier], work.stop_time[barrier]
     if size.joint and _is_pinned(hdot, rates):
@@ -98,8 +102,8 @@ def guarded_row(
     elif size.pushes:  # `push` below has this part too, and counting it twice would make a jump
         for lane in range(size.lanes):
             rates[lane] += work.first_push[barrier]
-    slope_lanes(work, barrier, later, later + size.states * size.lanes, later_h, later_hdot)
-    heed = _heed(work, barrier, now, later, hdot)
+    slope_lanes(work, barrier, later, later_h, later_hdot)
+    heed = _heed(work, barrier, lagged, hdot)
     in_hand = cushion(work, barrier, work.reserve[barrier], work.h[barrier], h_p)
     level = (
         h_p - work.margin[barrier] - in_hand - (work.allowance[barrier] if size.bounded else 0.0)
@@ -124,7 +128,7 @@ def guarded_row(
     # One barrier alone must never make the QP infeasible. During a stop, the backup is enough.
     # Near rest it may be a mere brake, which does nothing to hold or regain the boundary.
     stopping = not size.joint and stop_time > LOOK_AHEAD_TICKS * work.dt and h_p >= 0.0
-    by_backup = backup_value(work, barrier, x)
+    by_backup = inner(work.rows + barrier * size.inputs, backup)
     most = highest_value(work, work.rows + barrier * size.inputs)
     if work.unfinished[barrier] and not (size.joint and h_p < 0.0):
         wanted = by_backup

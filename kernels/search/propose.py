@@ -7,6 +7,7 @@ from ..codes import (
     CONFLICT,
     FAILED,
     GUARDED,
+    MOST_URGENT,
     NO_ESCAPE,
     PASSED,
     SETTLED,
@@ -74,12 +75,13 @@ def _escape_and_rows(work: Workspace, x: Pointer, last_escape: int) -> bool:
     first = choice_at(work, 0) if work.exhaust else last_escape
     if first != NO_ESCAPE:
         consider(work, x, first)
-    good = work.kept_verdict == SETTLED or work.exhaust != 0
-    good = good and build_rows(work, x)
-    if good and not _rows_bind(work):
+    built = work.kept_verdict == SETTLED or work.exhaust != 0
+    finite = built and build_rows(work, x)
+    if finite and not _rows_bind(work):
         return True
-    if not consider_others(work, x) and good and not work.exhaust:
-        return True
+    several = work.choice_count > 1 or work.choices[0] == MOST_URGENT
+    if not consider_others(work, x) and built and not (work.exhaust and several):
+        return finite
     # On an uncertain plant a good escape may fail by a hair, which calls for no desperate one.
     doubtful = work.kept_verdict < ASSUMED or work.restless[work.chosen] != 0.0
     stays = first != NO_ESCAPE and work.chosen != first and not work.restless[first]

@@ -11,14 +11,23 @@ from ..certify.tube import has_tube
 from ..codes import GUARDED, PAPER
 from ..escapes.backup import backup_input
 from ..layout import Pointer, Workspace
-from ..model import DIFFERENCE_SHARE, class_k, derivative, derivative_lanes, slope, slope_lanes
+from ..model import (
+    DIFFERENCE_SHARE,
+    class_k,
+    derivative,
+    derivative_lanes,
+    slope,
+    slope_lanes,
+    straddle,
+)
 from ..numerics.lanes import spread
 from ..numerics.vectors import all_finite
 from ..primitives import called, inlined, size, stack
 from .bounds import find_push_rates, stop_in_tube
 from .guarded_row import guarded_row, look_ahead
 from .optimal import optimise
-from .secants import ANCHOR, FIRST_PROBE, sample_inputs, store_row
+from .remote import has_many, set_aside_remote
+from .secants import ANCHOR, FIRST_PROBE, sample_inputs, store_row, to_variable
 from .sensitivity import escape_rates, rates_at_stop, stop_rates, take_off_pushes
 
 
@@ -61,34 +70,46 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
     now, later = stack(2 * size.states * size.lanes), stack(4 * size.states * size.lanes)
     u, backup_rate = stack(size.inputs * size.lanes), stack(size.states)
     h, hdot = stack(size.lanes), stack(size.lanes)
-    rates = stack(size.barriers * size.lanes)
+    rates, remote = stack(size.barriers * size.lanes), stack(size.barriers)
+    pairs, backup = stack(6 * size.states * size.lanes), stack(size.inputs)
     count = size.states * size.lanes
     sample_inputs(work, x, u)
     spread(size.states, x, now)
     derivative_lanes(work, now, u, now + count)
     finite = all_finite(count, now + count)
+    straddle(work, now, now + count, pairs)
     if work.method == GUARDED:
         look_ahead(work, u, now, later)
+        straddle(work, later + 2 * count, later + 3 * count, pairs + 2 * count)
+        straddle(work, now, later + 3 * count, pairs + 4 * count)
         if size.pushes:
             find_push_rates(work, x)
         if size.joint:
             escape_rates(work, now, rates)
+            to_variable(work, x, work.backups, backup)
         if size.joint and size.pushes:
             take_off_pushes(work, x, rates)
+    if has_many():
+        set_aside_remote(work, later + 2 * count, rates, remote)
     first_step = work.rk4_steps
     for barrier in range(size.barriers):
-        slope_lanes(work, barrier, now, now + count, h, hdot)
+        if has_many() and remote[barrier]:
+            continue
+        slope_lanes(work, barrier, pairs, h, hdot)
         own_rates = rates + barrier * size.lanes
         if not size.joint and work.method != GUARDED:
             finite &= _printed_row(work, barrier, x, hdot)
             continue
         if not size.joint:
             _backup_rate(work, barrier, x, backup_rate)
+            to_variable(work, x, work.backups + barrier * size.inputs, backup)
             direct, spent = _is_direct(work, barrier, hdot), work.rk4_steps - first_step
             if has_tube(work):
                 stop_in_tube(work, barrier, direct, x)
                 rates_at_stop(work, barrier, now, backup_rate, own_rates)
             else:
                 stop_rates(work, barrier, direct, spent, now, backup_rate, own_rates)
-        finite &= guarded_row(work, barrier, x, now, later + 2 * count, h, hdot, own_rates)
+        finite &= guarded_row(
+            work, barrier, backup, pairs + 2 * count, pairs + 4 * count, h, hdot, own_rates
+        )
     return finite and all_finite(size.barriers, work.h_p)

@@ -17,7 +17,7 @@ from ..layout import Pointer, Workspace
 from ..model import derivative
 from ..numerics.lanes import spread
 from ..numerics.limits import secant_ends
-from ..numerics.vectors import add_scaled, clamp, copy, dot
+from ..numerics.vectors import add_scaled, clamp, copy, dot, inner
 from ..primitives import called, inlined, size, stack
 
 ANCHOR, FIRST_PROBE = 1, 2
@@ -95,26 +95,26 @@ def sample_inputs(work: Workspace, x: Pointer, u: Pointer) -> None:
         if work.curved[j]:
             _choose_curved_probe(work, x, j, lower, upper)
         u[j * size.lanes + FIRST_PROBE + j] = work.probe[j]
+        reach = work.probe[j] - anchor
+        work.per_probe[j] = work.scale[j] / reach if reach != 0.0 else 0.0
 
 
 @inlined
 def fit_plane(work: Workspace, value: Pointer, plane: Pointer) -> None:
     """Write the slope, per unit of each v, of a value that is known in the lanes."""
     for j in range(size.inputs):
-        reach = work.probe[j] - work.anchor[j]
-        change = value[FIRST_PROBE + j] - value[ANCHOR]
-        plane[j] = change * (work.scale[j] / reach) if reach != 0.0 else 0.0
+        plane[j] = (value[FIRST_PROBE + j] - value[ANCHOR]) * work.per_probe[j]
 
 
 @inlined
 def store_row(work: Workspace, barrier: int, value: Pointer) -> float:
     """Store ``value >= 0`` as a row of unit length. Returns the factor used; NaN if not finite."""
-    row = work.rows + barrier * size.inputs
-    fit_plane(work, value, row)
-    length = math.sqrt(dot(size.inputs, row, row))
+    plane, row = stack(size.inputs), work.rows + barrier * size.inputs
+    fit_plane(work, value, plane)
+    length = math.sqrt(inner(plane, plane))
     factor = 1.0 / length if length > 0.0 else 1.0
     for j in range(size.inputs):
-        row[j] = row[j] * factor if length != 0.0 else 0.0
+        row[j] = plane[j] * factor if length != 0.0 else 0.0
     work.bounds[barrier] = -value[ANCHOR] * factor
     return factor if math.isfinite(length) and math.isfinite(value[ANCHOR]) else math.nan
 
@@ -135,7 +135,7 @@ def backup_value(work: Workspace, barrier: int, x: Pointer) -> float:
     """``row v`` for the barrier's backup input."""
     v = stack(size.inputs)
     to_variable(work, x, work.backups + barrier * size.inputs, v)
-    return dot(size.inputs, work.rows + barrier * size.inputs, v)
+    return inner(work.rows + barrier * size.inputs, v)
 
 
 @called

@@ -13,6 +13,7 @@ from ..primitives import called, inlined, size, stack
 
 NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart,
 WIDEST_NUDGE = 0.03  # or up to this, where the states are so large that rounding would show
+HAIR = 1e-6  # of a step: a stop that lies so little beyond its end is there by rounding
 
 
 @inlined
@@ -30,25 +31,37 @@ def _held_inputs(work: Workspace, used: int, span: float, x: Pointer, u: Pointer
 def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None:
     """Fly the chosen escape in the first lanes, and write each barrier's lanes at its stop time."""
     segment, state = stack(4 * size.states * size.lanes), stack(size.states * size.lanes)
-    u = stack(size.inputs * size.lanes)
+    u, due = stack(size.inputs * size.lanes), stack(size.barriers)
     count, held = size.states * size.lanes, work.step_ticks * work.dt
-    span, latest = held / work.hold_steps, 0.0
+    span, most = held / work.hold_steps, (work.escape_steps + 1) * work.hold_steps
+    soonest = math.inf
     for barrier in range(size.barriers):
-        barrier_lanes(barrier, x, work.params, h + barrier * size.lanes)
-        latest = max(latest, work.stop_time[barrier])
-    most = (work.escape_steps + 1) * work.hold_steps
+        due[barrier] = work.stop_time[barrier] * (1.0 / span)  # in steps
+        if 0.0 < due[barrier] <= most + HAIR:
+            soonest = min(soonest, due[barrier])
+        else:
+            due[barrier] = math.inf
+            barrier_lanes(barrier, x, work.params, h + barrier * size.lanes)
     copy(count, x, segment + 2 * count)
-    for step in range(most if work.exhaust else min(math.ceil(latest / span), most)):
+    for step in range(most):
+        if soonest == math.inf and not work.exhaust:
+            break
         if step % work.hold_steps == 0:
             _held_inputs(work, used, held, segment + 2 * count, u)
             derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
         copy(2 * count, segment + 2 * count, segment)
         fly_segment(work, HELD, size.lanes, span, u, segment)
+        if soonest > step + 1 + HAIR:
+            continue
+        soonest, reached = math.inf, math.nan
         for barrier in range(size.barriers):
-            share = work.stop_time[barrier] / span - step
-            if 0.0 < share < 1.5:  # the next step, if there is one, does it again
-                interpolate(size.lanes, 1, segment, span, share, state)
+            if due[barrier] <= step + 1 + HAIR:
+                if due[barrier] != reached:  # many stop together, where the flight does
+                    reached = due[barrier]
+                    interpolate(size.lanes, 1, segment, span, reached - step, state)
                 barrier_lanes(barrier, state, work.params, h + barrier * size.lanes)
+                due[barrier] = math.inf
+            soonest = min(soonest, due[barrier])
 
 
 @inlined

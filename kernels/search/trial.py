@@ -7,6 +7,7 @@ negative already.
 import math
 
 from ..certify.checker import check
+from ..certify.orbit import tests_per_mark
 from ..certify.tolerances import LOST
 from ..codes import BACKUP, FAILED, HORIZON, PASSED, UNRECOVERABLE
 from ..escapes.switch import FINE_STEPS, RESOLVED_SWITCHES
@@ -70,7 +71,14 @@ def try_input(
 
 
 @inlined
-def affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
+def open_budget(work: Workspace) -> None:
+    """Count the guard's work from here."""
+    work.steps_before, work.trials_before = work.rk4_steps, work.guard_trials
+    work.scans_before = work.scans
+
+
+@called
+def affordable(work: Workspace) -> bool:
     """Whether the budget still covers a trial in which every prediction runs to the horizon."""
     overhead = TRIAL_OVERHEAD * size.barriers
     steps = work.horizon_steps
@@ -78,7 +86,10 @@ def affordable(work: Workspace, first_step: int, first_trial: int) -> bool:
         steps = 2 * steps + (2 + FINE_STEPS) * RESOLVED_SWITCHES
     longest = work.hold_steps + overhead + (steps + 1 if work.take_turns else size.barriers * steps)
     if size.joint:  # a step may also be flown again for each mark, to see if it closes an orbit
-        longest = (3 * work.escape_steps - work.escape_steps // 2) * work.hold_steps + overhead
+        steps, tests = work.escape_steps, tests_per_mark(work)
+        steps += 1 + min(tests, steps) + min(tests, (steps - 1) // 2)
+        longest = steps * work.hold_steps + overhead
     longest *= 1 + size.others
-    spent = work.rk4_steps - first_step + overhead * (work.guard_trials - first_trial)
-    return spent + longest <= work.guard_budget * longest
+    spent = work.rk4_steps - work.steps_before + overhead * (work.guard_trials - work.trials_before)
+    scans_left = work.scans - work.scans_before <= (work.guard_budget - 1) * (work.scan_budget + 1)
+    return spent + longest <= work.guard_budget * longest and (scans_left or not size.joint)

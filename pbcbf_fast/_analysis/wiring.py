@@ -71,6 +71,13 @@ class Wiring:
             )
         return self.read & ~serves
 
+    @property
+    def movers(self) -> tuple[int, ...]:
+        """The one input that can move each braked state, or -1. Empty if any has several."""
+        moves = np.isfinite(self.degrees) & self.braked[:, None]
+        found = np.where(moves.any(axis=1), moves.argmax(axis=1), -1)
+        return tuple(found.tolist()) if moves.sum(axis=1).max() <= 1 else ()
+
     def settings(self, model: Model, movable: Mask) -> dict[str, Any]:
         """The workspace's fields. An input is ``movable`` unless its limits fix it."""
         degrees = self.degrees

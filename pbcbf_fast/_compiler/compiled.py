@@ -31,7 +31,7 @@ class Compiled(NamedTuple):
     results: int
     # The rest is known only of a trace.
     traced: bool = False
-    entry: str = ""  # of a vector barrier: ``double (k, x, p)``
+    entry: str = ""  # of a vector barrier: ``double (k, stride of x, x, p)``
     length: int = 0  # in instructions
     entry_length: int = 0
     depends: list[int] = []  # for each result, a bit for each entry of x and then u  # noqa: RUF012

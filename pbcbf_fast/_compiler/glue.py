@@ -47,7 +47,7 @@ def _nans(count: int) -> str:
     )
 
 
-def _lane_loop(role: Role, name: str, lanes: int, leading: str = "") -> str:
+def _lane_loop(role: Role, name: str, lanes: int) -> str:
     """``name_lanes``: call ``name`` for each lane, in a loop that is kept whole to be vectorised.
 
     It carries no hint of a width, because LLVM prints a remark whenever it cannot honour one.
@@ -56,7 +56,7 @@ def _lane_loop(role: Role, name: str, lanes: int, leading: str = "") -> str:
     buffers: list[str] = []
     gather: list[str] = []
     scatter: list[str] = []
-    for key, length in {**wide, "out": 1 if leading else role.results}.items():
+    for key, length in {**wide, "out": role.results}.items():
         buffers.append(f"%own.{key} = alloca [{length} x double]")
         for i in range(length):
             here, there = f"%here.{key}{i}", f"%there.{key}{i}"
@@ -71,21 +71,25 @@ def _lane_loop(role: Role, name: str, lanes: int, leading: str = "") -> str:
     passed = ", ".join("ptr %p" if key == "p" else f"ptr %own.{key}" for key in keys)
     parameters = ", ".join(f"ptr noalias %{key}" for key in keys)
     return f"""
-        define void @{name}_lanes({leading}{parameters}) {_inlining(role, bool(leading))} {{
+        define void @{name}_lanes({parameters}) {_inlining(role)} {{
         start:
             {" ".join(buffers)}
             br label %loop
         loop:
             %lane = phi i64 [0, %start], [%next, %loop]
             {"".join(gather)}
-            call void @{name}({leading}{passed}) alwaysinline
+            call void @{name}({passed}) alwaysinline
             {"".join(scatter)}
-            %next = add nuw nsw i64 %lane, 1
+            {_next_lane(lanes)}
+        }}"""
+
+
+def _next_lane(lanes: int) -> str:
+    return f"""%next = add nuw nsw i64 %lane, 1
             %more = icmp ult i64 %next, {lanes}
             br i1 %more, label %loop, label %done, !llvm.loop !0
         done:
-            ret void
-        }}"""
+            ret void"""
 
 
 def _inlining(role: Role, one_entry: bool = False) -> str:
@@ -95,14 +99,26 @@ def _inlining(role: Role, one_entry: bool = False) -> str:
     return "alwaysinline" if length <= longest else "noinline"
 
 
-def _one_entry(role: Role, name: str, adapter: str) -> str:
-    """``name(k, x, p, out)``: one entry of a vector barrier."""
+def _one_entry(role: Role, name: str, adapter: str, lanes: int) -> str:
+    """``name(k, x, p, out)`` and ``name_lanes``: one entry of a vector barrier."""
+    parameters = "i64 %k, ptr noalias %x, ptr noalias %p, ptr noalias %out"
     return f"""
-        declare double @{adapter}_entry(i64, ptr, ptr)
-        define void @{name}(i64 %k, ptr %x, ptr %p, ptr %out) {_inlining(role, True)} {{
-            %value = call double @{adapter}_entry(i64 %k, ptr %x, ptr %p)
+        declare double @{adapter}_entry(i64, i64, ptr, ptr)
+        define void @{name}({parameters}) {_inlining(role, True)} {{
+            %value = call double @{adapter}_entry(i64 %k, i64 1, ptr %x, ptr %p)
             store double %value, ptr %out
             ret void
+        }}
+        define void @{name}_lanes({parameters}) {_inlining(role, True)} {{
+        start:
+            br label %loop
+        loop:
+            %lane = phi i64 [0, %start], [%next, %loop]
+            %own = getelementptr inbounds double, ptr %x, i64 %lane
+            %value = call double @{adapter}_entry(i64 %k, i64 {lanes}, ptr %own, ptr %p)
+            %place = getelementptr inbounds double, ptr %out, i64 %lane
+            store double %value, ptr %place
+            {_next_lane(lanes)}
         }}"""
 
 
@@ -177,6 +193,17 @@ def _one_or_all(name: str, parameters: str, target: str, arguments: str) -> str:
         }}"""
 
 
+def _look_up(name: str, values: Sequence[int]) -> str:
+    """``name(k)``: an entry of a table, which costs nothing where a loop is unrolled."""
+    return f"""
+        @{name}.table = constant [{len(values)} x i64] [{", ".join(f"i64 {v}" for v in values)}]
+        define i64 @{name}(i64 %k) alwaysinline {{
+            %place = getelementptr inbounds i64, ptr @{name}.table, i64 %k
+            %value = load i64, ptr %place
+            ret i64 %value
+        }}"""
+
+
 def _row_operations(lanes: int) -> str:
     """The functions that ``kernels/lanes.py`` declares."""
     row, mask = f"<{lanes} x double>", f"<{lanes} x i1>"
@@ -232,8 +259,7 @@ def glue(model: Model) -> str:
     for k, role in enumerate(model.roles):
         parts.append(checked_call(role, f"role{k}", f"adapter{k}", _inlining(role)))
         if compiled(role).entry:
-            parts.append(_one_entry(role, f"role{k}_one", f"adapter{k}"))
-            parts.append(_lane_loop(role, f"role{k}_one", sizes.lanes, "i64 %k, "))
+            parts.append(_one_entry(role, f"role{k}_one", f"adapter{k}", sizes.lanes))
         elif role is not model.class_k:
             parts.append(_lane_loop(role, f"role{k}", sizes.lanes))
 
@@ -255,6 +281,7 @@ def glue(model: Model) -> str:
     alpha = f"call void @{names[model.class_k.digest]}(ptr %h, ptr %out)" if model.class_k else ""
     parts += [
         _row_operations(sizes.lanes),
+        _look_up("model_mover", model.movers or [-1]),
         _one_or_all(
             "model_own_dynamics", f"i64 %lanes, {state}", names[model.dynamics.digest], state
         ),

@@ -57,9 +57,10 @@ def write_bitcode() -> None:
             )
     # Tidy up once here, and not again for every model.
     passes = binding.create_new_module_pass_manager()
-    passes.add_sroa_pass()
-    passes.add_simplify_cfg_pass()
-    passes.add_dead_code_elimination_pass()
+    for _ in range(3):  # Numba's loop counters are behind pointers, in structures
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
     machine = binding.Target.from_default_triple().create_target_machine()
     passes.run(module, binding.create_pass_builder(machine, binding.PipelineTuningOptions()))
     sys.stdout.buffer.write(module.as_bitcode())

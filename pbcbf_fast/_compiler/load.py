@@ -23,6 +23,7 @@ TICK_ENTRIES = (
     "barrier_backup",
     "forecast",
     "influences",
+    "dithers",
 )
 
 # Kept for the life of the process, since native loops hold bare addresses into them.

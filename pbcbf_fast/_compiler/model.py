@@ -129,6 +129,7 @@ class Model:
     class_k: Role | None
     escapes: tuple[Role | None, ...] = ()  # for each place, a law if the user wrote one
     settled: tuple[Role | None, ...] = ()  # and its test, if it has one
+    movers: tuple[int, ...] = ()  # see `kernels.model.mover`
 
     @property
     def laws(self) -> tuple[Role | None, ...]:
@@ -149,5 +150,5 @@ class Model:
 
     @property
     def digest(self) -> str:
-        text = repr((self.sizes, [role and role.digest for role in self._every_role]))
+        text = repr((self.sizes, self.movers, [role and role.digest for role in self._every_role]))
         return hashlib.sha256(text.encode()).hexdigest()

@@ -90,6 +90,8 @@ def cast_escapes(
     offer(program, laws)
     program["touchy"] = [bool(r and r.function.reads_first_argument) for r in program.model.laws]
     program["touchy"][count:] += program["gain"].reshape(program.sizes.escapes, -1).any(axis=1)
+    for law in set(laws) - {codes.MOST_URGENT}:
+        program["calm"][law] = program.model.laws[law] is not None and stage.is_calm(law)
     program["restless"][:count] = ~written
     for result in results:
         if result.candidate in backups and result.settles.size and not result.settles.any():

@@ -22,6 +22,7 @@ MOST_STOPS, MOST_TURNS = 2, 4
 MOST_TRIED = 24  # constant inputs; a plant with more inputs than that allows is no simple vehicle
 E_FOLDS = 3.0  # of growth within the horizon, from which a plant counts as unstable
 SOME_HOVERS, HALVINGS = 6, 6  # every sixth is enough to tell that a sample is past saving
+PASSING = 0.1  # of a flight; a law that dithers for less is only passing through a switch
 MOST, SOME = 0.8, 0.25  # shares of the samples
 
 
@@ -56,6 +57,14 @@ class Stage:
             if np.isfinite(slope).all()
         ]
         return bool(max(rates, default=0.0) * self.times.horizon > E_FOLDS)
+
+    def is_calm(self, law: int) -> bool:
+        """Whether a written law can be held as it is, which spares looking ahead in every step."""
+        program = self.program
+        saved = program.work.copy()
+        counts = [program.call("dithers", law, x) for x in self.states]
+        program.work[:] = saved
+        return bool(counts) and max(counts) <= PASSING * program["escape_steps"][0]
 
     def asked_for(self, escape: Escape, name: str, law: int, times: Times) -> Result:
         """The best form of an escape that the user listed."""

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
+from pbcbf_fast._analysis.probing import parameter_sets, probes_of
 from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
 from pbcbf_fast._escapes.audition import Result
 from pbcbf_fast._escapes.derive import MOST, SOME, Stage, settling
 from pbcbf_fast._escapes.samples import accurate_step
+from pbcbf_fast.kernels import codes
 
 LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
 MOST_STEPS = 7000  # in a horizon that nobody asked for
+FEWEST_STEPS = 8  # in a horizon; the stop rule compares the last three
 BETTER = 0.1  # the share of the samples that costlier times must gain
 
 
@@ -38,6 +43,21 @@ def _schedules(stage: Stage, free_horizon: bool, free_step: bool) -> Iterator[Ti
             yield times
 
 
+def _stops_at_once(stage: Stage, results: list[Result]) -> bool:
+    """Whether a brake is the only escape, and the plant has no momentum, whatever its parameters.
+
+    Then a long horizon would do nothing but lengthen the worst tick.
+    """
+    program, braking = stage.program, [r.candidate.kind == codes.BRAKE_LAW for r in results]
+    if program.sizes.biased or not (all(braking) and stage.states.size):
+        return False
+    states, still = np.vstack([stage.states, probes_of(program)]), True
+    for params in parameter_sets(program["params"].copy()):
+        program["params"] = params
+        still &= not any(program.evaluate(x, program["neutral"])[0].any() for x in states)
+    return still and all(result.settles.all() for result in results)
+
+
 def choose_times(
     stage: Stage, cast: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
 ) -> list[Result]:
@@ -56,5 +76,7 @@ def choose_times(
             break  # more time is not what the rest need
         if early >= MOST or not stage.states.size:
             break
+    if free_horizon and _stops_at_once(stage, results):
+        kept = kept._replace(horizon=min(kept.horizon, FEWEST_STEPS * kept.step_ticks * kept.dt))
     stage.program.update(kept.settings())
     return results

@@ -110,7 +110,9 @@ def _is_papers_case(recipe: Recipe) -> bool:
 
 
 def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:
-    system, given = recipe.system, recipe.options
+    system, given, wiring = recipe.system, recipe.options, Wiring.of(model)
+    sizes = dataclasses.replace(model.sizes, separate=bool(wiring.movers))
+    model = dataclasses.replace(model, sizes=sizes, movers=wiring.movers)
     program = Program(model, options.settings(system, given))
     program["margin"] = options.margins(recipe.barriers, model.barriers)
     program["law"][: model.sizes.barriers] = recipe.laws
@@ -122,7 +124,6 @@ def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:
         check_room(program, recipe.barrier_names)
     times = options.check_times(given, probing.fastest_rate(program))
     program.update(times.settings())
-    wiring = Wiring.of(model)
     if given["method"] == "guarded":
         program.update(wiring.settings(model, system.inputs.lower < system.inputs.upper))
         program.update(

@@ -18,9 +18,10 @@ from pbcbf_fast._filter.build import Recipe, build
 from pbcbf_fast._filter.freeze import freeze
 from pbcbf_fast._filter.uncertainty import Uncertainty
 from pbcbf_fast._native.tick import Tick
-from pbcbf_fast._support import Array, capacity, checked
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast._system import Barrier, Escape, System
 from pbcbf_fast.errors import FileError, InvalidValueError
+from pbcbf_fast.kernels.codes import PROXQP_ROWS
 from pbcbf_fast.kernels.layout import COUNTERS
 
 if TYPE_CHECKING:
@@ -76,6 +77,8 @@ class SafetyFilter(Tick):
         resolution: The widest gap, in seconds, between looks at an h that has a table, a branch
             or a corner. By default, an eighth of the prediction step.
         guard_budget: The work that the guard may do in a tick, in predictions of full length.
+        scan_budget: How often one flight of an escape may scan a step for a dip of one h. A flight
+            that needs more certifies nothing. A limit shortens the worst tick; by default, none.
         solver: ``"proxqp"``, checked and backed up by ``"direct"``, or that alone.
         delay: Ticks before an output reaches the plant.
         on_bad_state: What to send when the state or model is not finite: the last output
@@ -102,6 +105,7 @@ class SafetyFilter(Tick):
         min_horizon: float = 0.0,
         resolution: float | None = None,
         guard_budget: int = 6,
+        scan_budget: int | None = None,
         solver: str = "proxqp",
         delay: int = 0,
         on_bad_state: str | ArrayLike = "hold",
@@ -123,6 +127,7 @@ class SafetyFilter(Tick):
             "min_horizon": min_horizon,
             "resolution": resolution,
             "guard_budget": guard_budget,
+            "scan_budget": scan_budget,
             "solver": solver,
             "delay": delay,
             "on_bad_state": on_bad_state,
@@ -157,7 +162,7 @@ class SafetyFilter(Tick):
 
             solver = ProxQP(
                 program["hessian"].reshape(sizes.inputs, -1),
-                min(sizes.barriers, capacity.PROXQP_ROWS),
+                min(sizes.barriers, PROXQP_ROWS),
             )
         self._attach(program, solver)
 
@@ -318,7 +323,8 @@ def _restore(content: bytes, pickle_format: int = 1) -> SafetyFilter:
     # Format 1 has no escapes. So the filter is built again from its snapshot, with its history.
     flt, model = kind.__new__(kind), stored.model_of_format_1(model)
     vars(flt).update(attributes)
-    given = flt._options | dict.fromkeys(("escapes", "resolution", "disturbance", "noise", "adapt"))
+    later = "escapes", "resolution", "scan_budget", "disturbance", "noise", "adapt"
+    given = flt._options | dict.fromkeys(later)
     if given["horizon"] == DEFAULT_HORIZON:
         given["horizon"] = None
     flt._build(Recipe(flt._system, flt._barriers, given, model, fresh=False))

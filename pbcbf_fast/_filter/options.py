@@ -152,7 +152,7 @@ def _bad_state_policy(limits: Box | Ball, policy: Any, method: str) -> dict[str,
 
 def settings(system: System, given: Mapping[str, Any]) -> dict[str, Any]:
     """Check the options, and state them with the plant's limits and parameters."""
-    limits, gamma = system.inputs, given["gamma"]
+    limits, gamma, scans = system.inputs, given["gamma"], given["scan_budget"]
     checked.choice("solver", given["solver"], ["proxqp", "direct"])
     if callable(gamma):
         _check_class_k(gamma)
@@ -160,6 +160,7 @@ def settings(system: System, given: Mapping[str, Any]) -> dict[str, Any]:
         "method": codes.METHODS.index(checked.choice("method", given["method"], codes.METHODS)),
         "gamma": 1.0 if callable(gamma) else checked.number("gamma", gamma, 1e-12),
         "guard_budget": checked.whole("guard_budget", given["guard_budget"], 2, 10),
+        "scan_budget": math.inf if scans is None else checked.whole("scan_budget", scans, 1, 10**9),
         "delay": checked.whole("delay", given["delay"], 0, capacity.DELAY_TICKS),
         **check_times(given).settings(),
         "min_horizon": given["min_horizon"],

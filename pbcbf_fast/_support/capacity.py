@@ -4,7 +4,6 @@ STATES = 128
 INPUTS = 64
 BARRIERS = 4096
 BARRIER_FUNCTIONS = 256
-PROXQP_ROWS = 256  # where more can bind, the direct solver answers
 ESCAPES = 16
 PARAMETERS = 100_000_000
 SCANNED_PARAMETERS = 1024  # in each tick; any more are checked as they are read

@@ -42,7 +42,8 @@ class Module:
 class Writer:
     """A function's body. Each value is computed where it is first asked for."""
 
-    def __init__(self, module: Module) -> None:
+    def __init__(self, module: Module, strided: bool = False) -> None:
+        self._strided = strided  # the entries of x lie ``%stride`` apart
         self.module, self._graph, self._likeness = module, module.graph, module.likeness
         self.known: dict[int, str] = {}
         self._buffers: list[str] = []
@@ -79,6 +80,8 @@ class Writer:
         self.do(f"store double {value}, ptr {self._address(pointer, place, 'double')}")
 
     def _address(self, pointer: str, place: int | str, kind: str) -> str:
+        if self._strided and pointer == "%x":
+            place = self.let(f"mul nsw i64 {place}, %stride")
         return self.let(f"getelementptr inbounds {kind}, ptr {pointer}, i64 {place}")
 
     def truth(self, value: str) -> str:

@@ -9,7 +9,7 @@ from pbcbf_fast._compiler.tracing.loops import Group, Likeness
 from pbcbf_fast._compiler.tracing.trace import Trace
 
 ADAPTER = "traced"
-ENTRY = "traced_entry"  # double (i64 k, x, p): one entry of a vector barrier
+ENTRY = "traced_entry"  # double (i64 k, i64 stride, x, p): one entry of a vector barrier
 
 
 class Emitted(NamedTuple):
@@ -54,7 +54,7 @@ def _common(module: Module, groups: list[Group]) -> list[int]:
 
 def _entry(found: Trace, module: Module) -> Writer:
     """It leaves failures to the adapter, which a tick calls at the end of every step."""
-    writer, groups = Writer(module), module.likeness.groups(found.results)
+    writer, groups = Writer(module, strided=True), module.likeness.groups(found.results)
     for number in _common(module, groups):
         writer.value(number)
     homes = sorted((p, k, turn) for k, g in enumerate(groups) for turn, p in enumerate(g.places))
@@ -78,6 +78,7 @@ def emit(role: Role, found: Trace) -> Emitted:
     entry_length = 0
     if role.title == BARRIER and len(found.results) > 1:
         entry = _entry(found, module)
-        parts.append(f"define double @{ENTRY}(i64 %k, {pointers}) {{{entry.text()}}}")
+        head = f"define double @{ENTRY}(i64 %k, i64 %stride, {pointers})"
+        parts.append(f"{head} {{{entry.text()}}}")
         entry_length = entry.length
     return Emitted("\n".join([*module.declarations, *parts]), adapter.length, entry_length)

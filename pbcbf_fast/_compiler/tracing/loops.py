@@ -14,6 +14,7 @@ Family = tuple[int, ...]
 
 FEWEST_TURNS = 8
 LONG_CHAIN = 32  # a sum or a minimum of more terms than this is a loop too
+CHEAP_DEPTH = 3
 
 
 class Group(NamedTuple):
@@ -51,7 +52,19 @@ class Likeness:
 
     def is_shared(self, family: Family) -> bool:
         """Whether it repeats so much, as robots do in pairs, that each is best computed once."""
-        return bool(self._nodes[family[0]].operands) and 2 * len(set(family)) <= len(family)
+        repeats = 2 * len(set(family)) <= len(family) and bool(self._nodes[family[0]].operands)
+        return repeats and not self._is_cheap(family, CHEAP_DEPTH)
+
+    def _is_cheap(self, family: Family, depth: int) -> bool:
+        """Whether a little arithmetic on constants gives it, which is quicker than a gather."""
+        operation = self._nodes[family[0]].operation
+        if operation == "constant" or is_invariant(family):
+            return True
+        return (
+            depth > 0
+            and operation in ("fadd", "fsub", "fmul", "fneg")
+            and all(self._is_cheap(operand, depth - 1) for operand in self.operands(family))
+        )
 
     def invariants(self, family: Family) -> set[int]:
         """What is the same in every turn."""
