@@ -38,7 +38,7 @@ def write_bitcode() -> None:
     from llvmlite import binding
     from numba import types
 
-    from pbcbf_fast.kernels import primitives, queries, tick  # noqa: F401  (importing compiles)
+    from pbcbf_fast.kernels import primitives, queries, shadow, tick  # noqa: F401  (compiles)
 
     module = binding.parse_assembly("")
     for name, role, result in primitives.compiled:

@@ -24,13 +24,13 @@ def about_rate(rate: float) -> str | None:
     )
 
 
-def warn_if_uncertified(what: str, statuses: Mapping[str, int]) -> None:
+def warn_if_uncertified(what: str, statuses: Mapping[str, int], remedy: str = "") -> None:
     """Warn if most of some ticks, counted by the name of their status, were not certified."""
     faults = {name: count for name, count in statuses.items() if not Status[name].certified}
     if 2 * (bad := sum(faults.values())) > (ticks := sum(statuses.values())):
         commonest = max(faults, key=faults.__getitem__)
         warnings.warn(
             f"{what} is mostly uncertified: {bad:,} of {ticks:,} ticks, chiefly {commonest}. "
-            f"{_REMEDIES[commonest]}",
+            f"{remedy or _REMEDIES[commonest]}",
             stacklevel=3,
         )

@@ -74,8 +74,12 @@ _KNOWN = {
     for names, size in sizes.items()
     for name in names.split()
 }
-# Capitals are forgiven in a word, but not in a symbol: Mm is not mm, nor nm Nm.
-_WORDS = {name: unit for name, unit in _KNOWN.items() if len(name) > 2 or name in ("kt", "ft", "g")}
+
+
+def _named(name: str) -> Unit | None:
+    """Capitals are forgiven in a word or throughout, but Mm is not mm."""
+    forgiven = len(name) > 2 or name.isupper() or name in ("Kt", "Ft")
+    return _KNOWN.get(name) or _KNOWN.get(name.lower() if forgiven else name)
 
 
 def find_unit(text: str) -> Unit | None:
@@ -83,7 +87,7 @@ def find_unit(text: str) -> Unit | None:
     size, powers = 1.0, [0, 0, 0, 0]
     for place, part in enumerate(text.replace("²", "2").replace("³", "3").split("/")):
         match = re.fullmatch(r"\s*(.+?)(?:\^?([23]))?\s*", part)
-        found = match and (_KNOWN.get(match[1]) or _WORDS.get(match[1].lower()))
+        found = match and _named(match[1])
         if not match or not found:
             return None
         power = int(match[2] or 1) * (-1 if place else 1)
@@ -98,6 +102,14 @@ def unit(text: str) -> Unit:
         return found
     known = ", ".join(names.split()[0] for sizes in _SIZES.values() for names in sizes)
     raise InvalidValueError(f"unknown unit {text!r}: use {known}, or a ratio such as deg/s")
+
+
+def as_shown(stated: Unit | None) -> tuple[float, str]:
+    """The factor and the name for a table or a plot, where degrees read better than radians."""
+    if stated is None:
+        return 1.0, ""
+    name = re.sub(r"^rad\b", "deg", stated.name)
+    return stated.per(unit(name)), name
 
 
 def quantity(text: str) -> Quantity:

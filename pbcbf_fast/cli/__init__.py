@@ -17,7 +17,7 @@ from pbcbf_fast.errors import PbcbfError
 
 __all__ = ["main"]
 
-_COMMANDS = ("run", "loop", "sil", "check", "serve", "ros", "export", "fmu", "verify")
+_COMMANDS = ("run", "loop", "sil", "check", "serve", "ros", "export", "fmu", "verify", "replay")
 
 
 def _parser() -> argparse.ArgumentParser:

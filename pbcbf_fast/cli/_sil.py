@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import itertools
 import math
+import os
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -13,7 +15,7 @@ from pbcbf_fast import Status
 from pbcbf_fast._support import checked, doubts, units
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
-from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.errors import FileError, InvalidValueError
 
 if TYPE_CHECKING:
     from pbcbf_fast.sil import Flight, Rig
@@ -47,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bank", type=float, default=0.0, metavar="DEG", help="fly them in a turn (default: 0)")
     add("--no-recovery", action="store_true", help="do not push out of a zoom before a tail slide")
     add("--paced", action="store_true", help="fly the filter in real time, not in lockstep")
+    add("--csv", metavar="FILE", help="log every tick of every flight, for `pbcbf replay`")
     _arguments.add_plot(parser)
 
 
@@ -119,6 +122,7 @@ def _summary(rig: Rig, bare: Flight, filtered: Flight) -> dict[str, Any]:
 
 def execute(arguments: argparse.Namespace) -> Result:
     from pbcbf_fast.sil import Rig
+    from pbcbf_fast.sil._flight import write_csv
 
     if doubt := doubts.about_rate(arguments.rate):
         raise InvalidValueError(f"the rate must be at least 1: {doubt}")
@@ -128,8 +132,11 @@ def execute(arguments: argparse.Namespace) -> Result:
         margin = checked.number(f"margin ({unit.name})", value, 0.0) * unit.per(units.unit("rad"))
     stem = "".join(c for c in arguments.model if c.isalnum() or c in "-_")
     plot = _arguments.plot_path(arguments, f"{stem}-sil")
-    if arguments.save is not None:
-        _arguments.check_writable(arguments.save)
+    files = [path for path in (arguments.save, arguments.csv, plot) if path is not None]
+    for path in files:
+        _arguments.check_writable(path)
+    if len(set(map(os.path.realpath, files))) < len(files):
+        raise FileError(f"{' and '.join(files)} must be different files")
 
     pairs = []
     flight = {"seconds": arguments.seconds, "seed": arguments.seed, "bank_deg": arguments.bank}
@@ -166,6 +173,10 @@ def execute(arguments: argparse.Namespace) -> Result:
         lines.append("the filter kept alpha under the limit")
     if arguments.save is not None:
         lines.append(f"aircraft: {arguments.save}")
+    if arguments.csv is not None:
+        labels = [f"{last.manoeuvre}{end}" for _, last in pairs for end in (" unfiltered", "")]
+        write_csv(dict(zip(labels, itertools.chain(*pairs), strict=True)), arguments.csv)
+        lines.append(f"log: {arguments.csv}")
     if plot is not None:
         from pbcbf_fast.cli._sil_figure import plot_flights
 
@@ -190,6 +201,7 @@ def execute(arguments: argparse.Namespace) -> Result:
         "zeroed_properties": rig.zeroed_properties,
         "runs": runs,
         "saved": arguments.save,
+        "csv": arguments.csv,
         "plot": plot,
     }
     return Result(data, "\n".join(lines), failed=not held)

@@ -1,6 +1,9 @@
 """The loop that joins the simulator, the stick and the filter, and the record that it leaves."""
 
+import csv
+import io
 import math
+import os
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +13,7 @@ import numpy as np
 from pbcbf_fast import SafetyFilter, Status
 from pbcbf_fast._native.timing import Histogram
 from pbcbf_fast._support import Array
+from pbcbf_fast._support.files import atomic_file
 from pbcbf_fast._timing import Timing, count_statuses, summarise
 from pbcbf_fast.kernels.aircraft import DENSITY, TRIM_THROTTLE
 from pbcbf_fast.sil._elevator import STICK, Elevator
@@ -49,6 +53,8 @@ class Flight:
     """Ticks whose command was ready only after the next tick was due."""
     _x: Array = field(repr=False)
     _unlearnt: Array = field(repr=False)  # the error of xdot that an adapting filter did not expect
+    _density: Array = field(repr=False)  # kg/m^3
+    _throttle: float = field(default=math.nan, repr=False)  # the model's trim, where it stays
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, without the histories."""
@@ -67,6 +73,27 @@ class Flight:
             "deadline_misses": self.deadline_misses,
         }
 
+    def save_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row per tick, as a log to replay past a filter of the identified aircraft."""
+        write_csv({self.manoeuvre: self}, path)
+
+
+def write_csv(flights: dict[str, Flight], path: str | os.PathLike[str]) -> None:
+    """Write flights of one aircraft, one after another, each under its label."""
+    count = next(iter(flights.values()))._x.shape[1]
+    states = ["x.U", "x.W", "x.Q", "x.theta", "x.elevator_position"][:count]
+    inputs = ["nominal.elevator", "nominal.throttle", "u.elevator", "u.throttle"]
+    with atomic_file(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        writer = csv.writer(text)
+        writer.writerow(["run", "t", *states, *inputs, "p.density"])
+        for label, flight in flights.items():
+            throttle = np.full_like(flight.t, flight._throttle)
+            columns = flight.t, flight._x, flight.nominal, throttle, flight.elevator, throttle
+            for row in np.column_stack([*columns, flight._density]):
+                writer.writerow([label, *row.tolist()])
+        text.detach()
+
 
 def fly(
     simulator: Simulator,
@@ -81,7 +108,7 @@ def fly(
     steps, period = round(dt / simulator.step), round(dt * 1e9)
     step_times, lateness, misses = Histogram(), Histogram(), 0
     statuses = [0] * (max(Status) + 1)
-    history = np.empty((len(pilot.t), 4))
+    history = np.empty((len(pilot.t), 5))
     peak = lowest = simulator.alpha
     sideslip = 0.0
     x = np.empty(4 if elevator.lag is None else 5)
@@ -111,7 +138,7 @@ def fly(
         simulator[STICK] = elevator.stick(u[0])
         misses += time.monotonic_ns() > due + period
         hold.steer(simulator, pilot.bank)
-        history[tick] = simulator.alpha, math.hypot(x[0], x[1]), asked[0], u[0]
+        history[tick] = simulator.alpha, math.hypot(x[0], x[1]), asked[0], u[0], simulator.density
         for _ in range(steps):
             simulator.run()
             peak, lowest = max(peak, simulator.alpha), min(lowest, simulator.alpha)
@@ -122,7 +149,7 @@ def fly(
                 break
             raise RuntimeError(f"its state is not finite after {ticks * dt:g} s")
 
-    alpha, speed, nominal, commanded = history[:ticks].T
+    alpha, speed, nominal, commanded, density = history[:ticks].T
     return Flight(
         manoeuvre=pilot.manoeuvre,
         t=pilot.t[:ticks],
@@ -140,4 +167,5 @@ def fly(
         deadline_misses=misses if paced else None,
         _x=states[:ticks],
         _unlearnt=unlearnt[:ticks],
+        _density=density,
     )

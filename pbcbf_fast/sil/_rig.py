@@ -225,7 +225,8 @@ class Rig:
             simulator = Simulator(self._model, self.altitude_ft, step)
             simulator.start_engines(self._trim.speed)
             self._trim.apply(simulator)
-            return _flight.fly(simulator, self._elevator, self._hold, pilot, flt, dt, paced)
+            flight = _flight.fly(simulator, self._elevator, self._hold, pilot, flt, dt, paced)
+        return replace(flight, _throttle=float(self.aircraft.trim()[1][1]))
 
     def _own_copy(self, flt: SafetyFilter) -> SafetyFilter:
         """A flight writes the air's density into the filter, and leaves history in it."""

@@ -1,0 +1,120 @@
+"""From a log's rows, whenever they were taken, to the filter's even ticks."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pbcbf_fast._support import Array
+from pbcbf_fast.replay._log import BLOCK_ROWS, Samples
+from pbcbf_fast.replay._model import Model
+from pbcbf_fast.replay._table import Table
+
+ON_TIME = 1e-4  # of a tick; a row this near is that tick's own
+GAP = 5.0  # usual intervals; more is a gap, of which nothing is known
+SPARSEST = 25.0  # ticks between rows; with more, the replay would be mostly of the model itself
+FIRST_ROWS = 200  # show the usual interval
+LISTED_GAPS = 20
+
+
+class Resampler:
+    """One run. It yields blocks of ticks, each with whether it starts afresh, as after a gap."""
+
+    def __init__(self, table: Table, model: Model, longest_gap: float | None) -> None:
+        self._table, self._model, self._dt, self._gap = table, model, model.dt, longest_gap
+        self._waiting: Samples | None = None  # rows that later ticks need
+        self._origin, self._next = math.nan, 0
+        self.interval, self.shortest, self.longest = math.nan, math.inf, 0.0  # s, between rows
+        self.rows = self.repeats = self.gap_count = 0
+        self.gaps: list[dict[str, float]] = []
+
+    def add(self, rows: Samples) -> Iterator[tuple[bool, Samples]]:
+        self.rows += len(rows.t)
+        rows = self._in_order(rows if self._waiting is None else self._waiting.then(rows))
+        self._waiting = rows
+        if self.rows >= FIRST_ROWS:
+            yield from self._stretches(rows, last=False)
+
+    def finish(self) -> Iterator[tuple[bool, Samples]]:
+        if self._waiting is not None and self.rows == 1:  # such as a spreadsheet's totals
+            raise self._table.fault(
+                int(self._waiting.line[0]), "this row is the only one of its run"
+            )
+        if self._waiting is not None and self.rows:
+            yield from self._stretches(self._waiting, last=True)
+
+    def _in_order(self, rows: Samples) -> Samples:
+        """A row that was written twice is dropped. Otherwise, time must rise."""
+        stuck = np.flatnonzero(np.diff(rows.t) <= 0.0)
+        values = np.column_stack(rows[1:])
+        for k in stuck[(values[stuck] != values[stuck + 1]).any(axis=1)][:1]:
+            if rows.t[k] == rows.t[k + 1]:
+                cause = "as on the row before, but the values differ. It needs more digits"
+            else:
+                cause = (
+                    f"after {rows.t[k]:.15g} s. Sort the rows, or give each run a label or a file"
+                )
+            raise self._table.fault(
+                int(rows.line[k + 1]), f"the time is {rows.t[k + 1]:.15g} s, {cause}"
+            )
+        self.repeats += stuck.size
+        return rows.rows(np.delete(np.arange(len(rows.t)), stuck + 1))
+
+    def _stretches(self, rows: Samples, last: bool) -> Iterator[tuple[bool, Samples]]:
+        steps = np.diff(rows.t)
+        if math.isnan(self.interval) and steps.size:
+            self.interval = float(np.sort(steps)[(steps.size - 1) // 2])
+            if self.interval > SPARSEST * self._dt:
+                raise self._table.fault(
+                    int(rows.line[1]),
+                    f"rows are {self.interval:.6g} s apart, and the filter's tick is {self._dt:g} "
+                    "s. If time is not in seconds, give its unit, as in --column t=COLUMN:ms. "
+                    "Otherwise, lower --rate",
+                )
+        is_gap = steps > (self._gap or max(GAP * self.interval, self._dt)) + ON_TIME * self._dt
+        self.shortest = float(steps[~is_gap].min(initial=self.shortest))
+        self.longest = float(steps[~is_gap].max(initial=self.longest))
+        start = 0
+        for k in np.flatnonzero(is_gap).tolist():
+            yield from self._ticks(rows.rows(slice(start, k + 1)), last=True)
+            self._origin, self._next, start = math.nan, 0, k + 1
+            self.gap_count += 1
+            if len(self.gaps) < LISTED_GAPS:
+                self.gaps += [
+                    {"line": int(rows.line[start]), "from_s": rows.t[k], "to_s": rows.t[start]}
+                ]
+        yield from self._ticks(rows.rows(slice(start, None)), last)
+
+    def _ticks(self, rows: Samples, last: bool) -> Iterator[tuple[bool, Samples]]:
+        """Those that these rows decide. A tick's mean input needs the rows up to the next."""
+        dt = self._dt
+        if math.isnan(self._origin):
+            self._origin = rows.t[0]
+        place = (rows.t - self._origin) / dt  # in ticks
+        place = np.where(np.abs(place - np.round(place)) <= ON_TIME, np.round(place), place)
+        beyond = 0.499 * min(1.0, self.interval / dt) if self.interval > 0.0 else 0.0
+        stop = math.floor(place[-1] + beyond) + 1 if last else math.floor(place[-1])
+        for first in range(self._next, stop, BLOCK_ROWS):
+            ticks = np.arange(first, min(first + BLOCK_ROWS, stop), dtype=float)
+            yield first == 0, self._at(rows, place, ticks)
+        self._next = max(self._next, stop)
+        self._waiting = rows.rows(slice(np.searchsorted(place, self._next, "right") - 1, None))
+
+    def _at(self, rows: Samples, place: Array, ticks: Array) -> Samples:
+        """States are interpolated. Inputs are held from row to row, and averaged over a tick."""
+        before = np.searchsorted(place, ticks, "right") - 1
+        found, t = rows.rows(before), self._origin + ticks * self._dt
+        if (off := np.flatnonzero(place[before] != ticks)).size:
+            after = rows.rows(np.minimum(before[off] + 1, len(place) - 1))
+            since = np.maximum(t[off], found.t[off])
+            found.x[off] = self._model.between(found.rows(off), after, since)
+        ending = np.searchsorted(place, ticks + 1.0, "left") - 1
+        if (mixed := np.flatnonzero(ending != before)).size:
+            areas = np.diff(place)[:, None] * rows.applied[:-1]
+            sums = np.vstack([np.zeros_like(rows.applied[:1]), np.cumsum(areas, axis=0)])
+            low, high = (
+                sums[row] + (time - place[row])[:, None] * rows.applied[row]
+                for row, time in [(before[mixed], ticks[mixed]), (ending[mixed], ticks[mixed] + 1)]
+            )
+            found.applied[mixed] = high - low
+        return found._replace(t=t)
