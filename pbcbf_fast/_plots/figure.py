@@ -14,7 +14,7 @@ from pbcbf_fast.errors import FileError, InvalidValueError, PbcbfError
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = {"none": "#7f7f7f", "basic": "#E69F00", "paper": "#009E73", "guarded": "#0072B2"}
-LIMIT_COLOUR = "#D55E00"
+LIMIT_COLOUR, VIOLATION_COLOUR = "#D55E00", "#F6B4AE"
 
 _STYLE: Any = {
     "text.parse_math": False,  # a user's name with $ in it stays text

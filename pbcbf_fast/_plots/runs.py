@@ -1,4 +1,4 @@
-"""Runs over time: of any scenario, and of the stall case."""
+"""Runs of any scenario, over time."""
 
 import os
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from pbcbf_fast._plots import marks
 from pbcbf_fast._plots.figure import COLOURS, LIMIT_COLOUR, drawing
 from pbcbf_fast._support import Array
 
@@ -38,6 +39,13 @@ def draw_traces(axes: Any, runs: Sequence[Run], traces: Sequence[Array], name: s
     axes.set_ylabel(name)
 
 
+def draw_uncertified(axes: Any, runs: Sequence[Run]) -> None:
+    faulty = [run for run in runs if marks.uncertified(run.status).any()]
+    for row, run in enumerate(faulty):
+        mask = marks.uncertified(run.status)
+        marks.mark_uncertified(axes, run.t, mask, COLOURS[run.method], label(run), row)
+
+
 def add_legend(figure: Figure) -> None:
     """One legend under the figure, with each label once."""
     entries: dict[str, Any] = {}
@@ -60,6 +68,10 @@ def plot_runs(runs: Sequence[Run], path: str | os.PathLike[str] | None) -> Figur
                 axes, runs, [run.h[:, index] for run in runs], f"h: {names.barriers[index]}"
             )
             axes.axhline(0.0, color=LIMIT_COLOUR, linestyle=":", label="limit")
+            for run in runs:
+                h = run.h[:, index]
+                marks.mark_violations(axes, run.t, h, marks.violations(h, run.min_h[index]))
+        draw_uncertified(figure.axes[0], runs)
         for (index, name), axes in zip(enumerate(inputs), panels, strict=False):
             draw_input(axes, runs, index)
             axes.set_ylabel(name)
@@ -67,22 +79,5 @@ def plot_runs(runs: Sequence[Run], path: str | os.PathLike[str] | None) -> Figur
             draw_traces(axes, runs, [run.x[:, index] for run in runs], name)
         figure.axes[-1].set_xlabel("time (s)")
         figure.suptitle(names.scenario)
-        add_legend(figure)
-    return figure
-
-
-def plot_stall(runs: Sequence[Run], path: str | os.PathLike[str] | None) -> Figure:
-    """Alpha, elevator and throttle."""
-    alphas = [np.degrees(np.arctan2(run.x[:, 1], run.x[:, 0])) for run in runs]
-    with drawing(path, 8.5, 7.0) as figure:
-        alpha, elevator, throttle = figure.subplots(3, sharex=True, height_ratios=[2.0, 1.3, 1.0])
-        draw_traces(alpha, runs, alphas, "angle of attack (deg)")
-        for limit in alphas[0][0] + np.degrees(runs[0].h[0]) * [1.0, -1.0]:
-            alpha.axhline(limit, color=LIMIT_COLOUR, linestyle=":", label="limit")
-        draw_input(elevator, runs, 0, np.degrees(1.0))
-        draw_input(throttle, runs, 1)
-        elevator.set_ylabel("elevator (deg, + nose down)")
-        throttle.set(ylabel="throttle (%)", xlabel="time (s)")
-        figure.suptitle(f"{runs[0]._names.scenario}: elevator doublet")
         add_legend(figure)
     return figure

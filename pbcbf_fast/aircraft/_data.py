@@ -1,6 +1,9 @@
 """The numbers of one aircraft at one flight condition."""
 
 from dataclasses import dataclass
+from typing import Any
+
+UNLESS_TABULATED: Any = None  # such a field is required, or with a table is zero
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,22 +27,36 @@ class AircraftData:
     alpha_max_deg: float
     elevator_rate_deg_s: float | None = None
     elevator_lag_s: float | None = None
+    speed_min_m_s: float | None = None
+    speed_max_m_s: float | None = None
+    pitch_min_deg: float | None = None
+    pitch_max_deg: float | None = None
+    load_min_g: float | None = None
+    load_max_g: float | None = None
 
-    CL0: float
-    CL_alpha: float
+    CL0: float = UNLESS_TABULATED
+    CL_alpha: float = UNLESS_TABULATED
     CL_q: float = 0.0
     CL_alphadot: float = 0.0
     CL_de: float = 0.0
     CL_u: float = 0.0
-    CD0: float
+    CD0: float = UNLESS_TABULATED
     CD_alpha: float = 0.0
     CD_q: float = 0.0
     CD_alphadot: float = 0.0
     CD_de: float = 0.0
     CD_u: float = 0.0
-    Cm0: float
-    Cm_alpha: float
+    Cm0: float = UNLESS_TABULATED
+    Cm_alpha: float = UNLESS_TABULATED
     Cm_q: float
     Cm_alphadot: float = 0.0
     Cm_de: float
     Cm_u: float = 0.0
+    CD_CL2: float = 0.0
+
+    table_alpha_deg: tuple[float, ...] | None = None
+    table_CL: tuple[float, ...] | None = None
+    table_CD: tuple[float, ...] | None = None
+    table_Cm: tuple[float, ...] | None = None
+
+    confirmed: tuple[str, ...] = ()

@@ -5,12 +5,19 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pbcbf_fast._support.files import write_atomically
-from pbcbf_fast.aircraft._data import AircraftData
+from pbcbf_fast.aircraft._data import UNLESS_TABULATED, AircraftData
 from pbcbf_fast.aircraft._keys import Entry, read_entries
-from pbcbf_fast.aircraft._schema import FORMAT, SECTION_OF, SECTIONS, keys_of
+from pbcbf_fast.aircraft._schema import (
+    FORMAT,
+    NEW_IN_FORMAT_2,
+    REPLACED_BY,
+    SECTION_OF,
+    SECTIONS,
+    keys_of,
+)
 from pbcbf_fast.aircraft._text import quoted, read_tables
 from pbcbf_fast.errors import FileError, InvalidValueError
 
@@ -36,13 +43,23 @@ def load(name_or_path: str | os.PathLike[str], kind: type[Plane]) -> Plane:
         raise FileError(f"{path}: {error}{_conversions(str(error), entries)}") from None
 
 
-def save(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
+def save(path: str | os.PathLike[str], plane: AircraftData) -> None:
     """Write the fields in SI. ``repr`` gives the shortest digits that read back exactly."""
-    lines = [f"format = {FORMAT}", f"name = {quoted(fields['name'])}"]
+    fields = {
+        field: list(value) if isinstance(value, tuple) else value
+        for field, value in dataclasses.asdict(plane).items()
+        if value is not None
+        and not (field in NEW_IN_FORMAT_2 and value == getattr(AircraftData, field))
+        and not (field in REPLACED_BY and getattr(plane, REPLACED_BY[field]))
+    }
+    # The oldest format that holds it, so that an older release can read it too.
+    version = FORMAT if fields.keys() & set(NEW_IN_FORMAT_2) else 1
+    lines = [f"format = {version}", f"name = {quoted(plane.name)}"]
+    lines += [f"confirmed = {fields['confirmed']!r}"] if plane.confirmed else []
     for section, keys in SECTIONS.items():
         lines += ["", _AERO_UNITS] if section == "aero" else [""]
         lines += [f"[{section}]"]
-        lines += [f"{key} = {fields[key]!r}" for key in keys if fields[key] is not None]
+        lines += [f"{key} = {fields[key]!r}" for key in keys if key in fields]
     write_atomically(_path(path), "\n".join(lines) + "\n")
 
 
@@ -79,10 +96,16 @@ def _check_complete(entries: Mapping[str, Entry], kind: type[AircraftData]) -> N
     missing = [
         f"{' or '.join(keys_of(field.name))} under [{SECTION_OF[field.name]}]"
         for field in dataclasses.fields(kind)
-        if field.default is dataclasses.MISSING and field.name not in entries
+        if field.name not in entries and _is_required(field.name, field.default, entries)
     ]
     if missing:
         raise InvalidValueError("a quantity is missing: add " + "; and ".join(missing))
+
+
+def _is_required(field: str, default: object, entries: Mapping[str, Entry]) -> bool:
+    if field in REPLACED_BY and default is UNLESS_TABULATED:
+        return REPLACED_BY[field] not in entries
+    return default is dataclasses.MISSING
 
 
 def _conversions(message: str, entries: Mapping[str, Entry]) -> str:

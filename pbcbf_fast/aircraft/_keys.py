@@ -5,11 +5,11 @@ import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from pbcbf_fast.aircraft._checks import finite_number
-from pbcbf_fast.aircraft._schema import FORMAT, KEYS, SECTION_OF, SECTIONS, keys_of
+from pbcbf_fast.aircraft._checks import finite_number, number_list
+from pbcbf_fast.aircraft._schema import FORMAT, KEYS, SECTION_OF, SECTIONS, TABLES, keys_of
 from pbcbf_fast.errors import InvalidValueError
 
-_TOP_KEYS = ("name", "format")
+_TOP_KEYS = ("name", "format", "confirmed")
 _SPELLING = {key.lower(): key for key in (*KEYS, *_TOP_KEYS)}
 
 # Textbook notation, which is too far from our keys for a guess by likeness.
@@ -24,6 +24,17 @@ _NOTATION = (
     (r"^rho", "density"),
     (r"^thrust", "maxthrust"),
     (r"^m$", "mass"),
+    (r"^(k|cdk|cdi|cdcl|oswald.*|polar|induceddrag.*)$", "cdcl2"),
+    (r"^(c[ldm]|alpha)(deg|rad)?(table)(deg|rad)?$", r"\3\1\2\4"),
+    (r"^(v|airspeed)(min|max)", r"speed\2"),
+    (r"^vne", "speedmax"),
+    (r"^(nz?|g|loadfactor)(min|max)", r"load\2"),
+    (r"^theta", "pitch"),
+)
+# Side force, yaw, anything by sideslip, roll or yaw rate, aileron or rudder; and their inertias.
+_LATERAL = re.compile(
+    r"^c[yn](?!ormal)|^c(l|ell|roll)(beta(dot)?|b|\u03b2|p|r|(d|delta|\u03b4)(a|r|ail.*|rud.*))$"
+    r"|^[ij](xx?|zz?|xz)(?=$|kg|slug)|^(b|(wing)?span)(?=$|m$|ft$)|aileron|rudder"
 )
 
 
@@ -61,11 +72,13 @@ def read_entries(tables: Mapping[str, Any]) -> dict[str, Entry]:
 def _check_format(tables: Mapping[str, Any]) -> None:
     """Look at the version first, as a newer file may well have keys that we do not know."""
     for key, version in tables.items():
-        if key.lower() != "format" or (type(version) in (int, float) and version == FORMAT):
+        if key.lower() != "format" or (
+            type(version) in (int, float) and version in range(1, FORMAT + 1)
+        ):
             continue
         if type(version) is int and version > FORMAT:
             raise InvalidValueError(
-                f"format = {version} is newer than this pbcbf_fast, which reads format {FORMAT}: "
+                f"format = {version} is newer than this pbcbf_fast, which reads up to {FORMAT}: "
                 "upgrade pbcbf_fast"
             )
         raise InvalidValueError(
@@ -89,10 +102,13 @@ def _walk(tables: Mapping[str, Any]) -> Iterator[tuple[str | None, str, Any]]:
             yield None, name, content
 
 
-def _convert(key: str, value: object, written: str) -> float:
+def _convert(key: str, value: object, written: str) -> float | tuple[float, ...]:
+    field, convert = KEYS[key]
+    if field in TABLES:
+        return tuple(map(convert, number_list(key, value)))
     number = finite_number(key, value)
     try:
-        return KEYS[key][1](number)
+        return convert(number)
     except InvalidValueError as error:
         raise InvalidValueError(f"{written}: {error}") from None
 
@@ -107,6 +123,8 @@ def _shown(key: str) -> str:
 
 def _suggest_key(written: str) -> str:
     letters = re.sub(r"[\W_]", "", written.lower()[:60])
+    if _LATERAL.search(letters):
+        return "the model is longitudinal, and lateral terms are not used. Make it a comment with #"
     for pattern, ours in _NOTATION:
         letters = re.sub(pattern, ours, letters)
     by_letters = {lower.replace("_", ""): key for lower, key in _SPELLING.items()}

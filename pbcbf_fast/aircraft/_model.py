@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbcbf_fast.aircraft import _linear, _schema, _trim
+from pbcbf_fast.aircraft import _curves, _flight, _linear, _trim
 from pbcbf_fast.aircraft._data import AircraftData
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels import aircraft as kernel
@@ -31,8 +31,18 @@ class FlightModel(AircraftData):
         return np.array(x[: self.n_states]), np.array([elevator, throttle])
 
     def parameters(self) -> Vector:
-        """Return the kernel's array ``p``, in the order of its ``PARAMETER_NAMES``."""
-        values = {key: getattr(self, key) for key in _schema.SECTIONS["aero"]} | {
+        """Return the kernel's array ``p``, in the order of its ``PARAMETER_NAMES``.
+
+        With a polar or tables, their numbers follow.
+        """
+        named = self._named_parameters()
+        if not _curves.is_curved(self):
+            return np.array([named[name] for name in kernel.PARAMETER_NAMES])
+        return np.append(list(named.values()), _curves.packed_tables(self))
+
+    def _named_parameters(self) -> dict[str, float]:
+        """The start of the ``p`` of `_flight`, in order."""
+        values = {key: getattr(self, key) for key in kernel.PARAMETER_NAMES[kernel.LIFT :]} | {
             "mass": self.mass_kg,
             "iyy": self.iyy_kg_m2,
             "wing_area": self.wing_area_m2,
@@ -48,7 +58,8 @@ class FlightModel(AircraftData):
             "elevator_lag": self.elevator_lag_s or DEFAULT_LAG_S,
             "trim_throttle": _trim.level_flight(self).throttle,
         }
-        return np.array([values[name] for name in kernel.PARAMETER_NAMES])
+        extras = dict(zip(_flight.NAMES, _flight.PLAIN, strict=True)) | {"CD_CL2": self.CD_CL2}
+        return {name: values[name] for name in kernel.PARAMETER_NAMES} | extras
 
     def xdot(self, x: ArrayLike, u: ArrayLike) -> Vector:
         """Return the state's rate of change (Eq. 42-63). It holds NaN at zero airspeed."""
@@ -69,6 +80,8 @@ class FlightModel(AircraftData):
 
     @property
     def _dynamics(self) -> _linear.Dynamics:
+        if _curves.is_curved(self):
+            return _flight.dynamics if self.n_states == 4 else _flight.actuated_dynamics
         return kernel.dynamics if self.n_states == 4 else kernel.actuated_dynamics
 
 

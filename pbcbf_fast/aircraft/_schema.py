@@ -6,15 +6,25 @@ from collections.abc import Callable
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels.aircraft import GRAVITY, LIFT, PARAMETER_NAMES
 
-FORMAT = 1
+FORMAT = 2
 ACTUATOR = ("elevator_rate_deg_s", "elevator_lag_s")
 ANGLE_LIMITS = ("elevator_min_deg", "elevator_max_deg", "alpha_min_deg", "alpha_max_deg")
+ENVELOPE = (
+    *("speed_min_m_s", "speed_max_m_s"),
+    *("pitch_min_deg", "pitch_max_deg"),
+    *("load_min_g", "load_max_g"),
+)
+TABLES = ("table_alpha_deg", "table_CL", "table_CD", "table_Cm")
+NEW_IN_FORMAT_2 = (*ENVELOPE, "CD_CL2", *TABLES, "confirmed")
+REPLACED_BY = {
+    f"{name}{term}": f"table_{name}" for name in ("CL", "CD", "Cm") for term in ("0", "_alpha")
+}
 
 SECTIONS = {
     "airframe": ("mass_kg", "iyy_kg_m2", "wing_area_m2", "chord_m", "max_thrust_n"),
     "flight": ("speed_m_s", "density_kg_m3"),
-    "limits": ANGLE_LIMITS + ACTUATOR,
-    "aero": PARAMETER_NAMES[LIFT:],
+    "limits": ANGLE_LIMITS + ACTUATOR + ENVELOPE,
+    "aero": (*PARAMETER_NAMES[LIFT:], "CD_CL2", *TABLES),
 }
 """The numeric fields of `Aircraft`, which are also the keys that it saves."""
 
@@ -67,13 +77,19 @@ KEYS: dict[str, tuple[str, Callable[[float], float]]] = {
     "wing_area_ft2": ("wing_area_m2", _times(_FOOT**2)),
     "chord_ft": ("chord_m", _times(_FOOT)),
     "max_thrust_lbf": ("max_thrust_n", _times(_POUND_FORCE)),
-    "speed_kt": ("speed_m_s", _times(_KNOT)),
-    "speed_ft_s": ("speed_m_s", _times(_FOOT)),
+    **{
+        f"{speed}_{unit}": (f"{speed}_m_s", _times(factor))
+        for speed in ("speed", "speed_min", "speed_max")
+        for unit, factor in (("kt", _KNOT), ("ft_s", _FOOT))
+    },
     "density_slug_ft3": ("density_kg_m3", _times(_SLUG / _FOOT**3)),
     "altitude_m": ("density_kg_m3", standard_density),
     "altitude_ft": ("density_kg_m3", lambda feet: standard_density(feet * _FOOT)),
-    **{field.replace("_deg", "_rad"): (field, math.degrees) for field in ANGLE_LIMITS},
-    "elevator_rate_rad_s": ("elevator_rate_deg_s", math.degrees),
+    **{
+        field.replace("_deg", "_rad"): (field, math.degrees)
+        for field in SECTION_OF
+        if "_deg" in field
+    },
 }
 """Every numeric key, with the field that it sets and the conversion to that field's unit."""
 

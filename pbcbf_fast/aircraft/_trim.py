@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from pbcbf_fast.aircraft import _curves
 from pbcbf_fast.aircraft._data import AircraftData
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels.aircraft import FULL_THROTTLE, GRAVITY
@@ -22,21 +23,23 @@ class Trim(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def level_flight(plane: AircraftData) -> Trim:
+def level_flight(plane: AircraftData, speed: float | None = None) -> Trim:
     """Return the trim with the smallest alpha that lies within the aircraft's limits.
 
     Zero moment fixes the elevator for each alpha, and the force along the path fixes the thrust.
-    That leaves one equation in alpha: lift and the upward part of thrust carry the weight.
+    That leaves one equation in alpha: lift and the upward part of thrust carry the weight. At a
+    ``speed`` (m/s) other than the aircraft's own, the throttle is only the nearest to be had.
     """
-    pressure_force = 0.5 * plane.density_kg_m3 * plane.speed_m_s**2 * plane.wing_area_m2
+    own, speed = speed is None, speed or plane.speed_m_s
+    pressure_force = 0.5 * plane.density_kg_m3 * speed**2 * plane.wing_area_m2
     weight = plane.mass_kg * GRAVITY
 
     def balance(alpha: float) -> tuple[float, Trim]:
-        elevator = -(plane.Cm0 + plane.Cm_alpha * alpha) / plane.Cm_de
-        lift = pressure_force * (plane.CL0 + plane.CL_alpha * alpha + plane.CL_de * elevator)
-        drag = pressure_force * (plane.CD0 + plane.CD_alpha * alpha + plane.CD_de * elevator)
+        lift, drag, elevator = _curves.balanced(plane, alpha, speed).tolist()
+        lift, drag = pressure_force * lift, pressure_force * drag
         thrust = drag / math.cos(alpha)
         throttle = FULL_THROTTLE * thrust / plane.max_thrust_n
+        throttle = throttle if own else min(max(throttle, 0.0), FULL_THROTTLE)
         return lift + thrust * math.sin(alpha) - weight, Trim(alpha, elevator, throttle)
 
     alphas = sorted(_roots(lambda alpha: balance(alpha)[0]), key=abs)
@@ -50,9 +53,8 @@ def level_flight(plane: AircraftData) -> Trim:
         else f"no alpha gives the lift coefficient of {weight / pressure_force:.4g} that it needs. "
         "Check the speed, mass, wing area and their units"
     )
-    raise InvalidValueError(
-        f"the aircraft cannot trim in level flight at speed_m_s = {plane.speed_m_s:g}: {reason}"
-    )
+    shown = f"speed_m_s = {speed:g}" if own else f"{speed:g} m/s"
+    raise InvalidValueError(f"the aircraft cannot trim in level flight at {shown}: {reason}")
 
 
 def _roots(function: Callable[[float], float]) -> Iterator[float]:

@@ -23,7 +23,7 @@ LONGEST_STEP_S = 0.125  # the flight path turns at its own pace, however slow th
 LONG_STEP_RADIANS, LONG_HORIZON_RADIANS = 0.125, 13.6
 
 
-def _pitch_frequency(plane: FlightModel) -> float:
+def pitch_frequency(plane: FlightModel) -> float:
     """In rad/s: the short period's, or that set by the elevator where stability is slight."""
     travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
     pressure = 0.5 * plane.density_kg_m3 * plane.speed_m_s**2
@@ -32,7 +32,7 @@ def _pitch_frequency(plane: FlightModel) -> float:
 
 
 def _prediction(plane: FlightModel, guarded: bool) -> dict[str, float]:
-    frequency = _pitch_frequency(plane)
+    frequency = pitch_frequency(plane)
     step, horizon = min(STEP_RADIANS / frequency, LONGEST_STEP_S), HORIZON_RADIANS / frequency
     if guarded and plane.n_states == 4 and plane.CL_de != 0.0:
         step = min(LONG_STEP_RADIANS / frequency, LONGEST_STEP_S)
@@ -45,16 +45,20 @@ def _prediction(plane: FlightModel, guarded: bool) -> dict[str, float]:
     return {"prediction_step": step, "horizon": Preset(horizon)}
 
 
-def stall_filter(
-    plane: FlightModel, dt: float, margin: float = 0.0, **options: Any
-) -> SafetyFilter:
-    """See `Aircraft.stall_filter`. ``margin`` is in radians, on both barriers."""
-    limits = Box(
+def control_limits(plane: FlightModel) -> Box:
+    """The elevator's travel and the throttle's, with trim as neutral."""
+    return Box(
         [np.radians(plane.elevator_min_deg), 0.0],
         [np.radians(plane.elevator_max_deg), kernel.FULL_THROTTLE],
         neutral=plane.trim()[1],
     )
-    system = System(plane._dynamics, plane.n_states, limits, plane.parameters())
+
+
+def stall_filter(
+    plane: FlightModel, dt: float, margin: float = 0.0, **options: Any
+) -> SafetyFilter:
+    """See `Aircraft.stall_filter`. ``margin`` is in radians, on both barriers."""
+    system = System(plane._dynamics, plane.n_states, control_limits(plane), plane.parameters())
     barriers = [
         Barrier(kernel.below_alpha_max, kernel.nose_down, margin, "alpha_max"),
         Barrier(kernel.above_alpha_min, kernel.nose_up, margin, "alpha_min"),

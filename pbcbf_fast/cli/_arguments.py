@@ -47,9 +47,11 @@ def quantities(text: str) -> list[units.Quantity]:
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     """The scenario, and the options that change its filter."""
-    parser.add_argument("scenario", metavar="SCENARIO", help="stall, disc, cruise or file.py:name")
+    parser.add_argument(
+        "scenario", metavar="SCENARIO", help=f"{', '.join(BUNDLED)} or file.py:name"
+    )
     add = parser.add_argument_group("the filter (by default, the scenario's own)").add_argument
-    add("--aircraft", metavar="FILE", help="for stall: f104, navion, b747 or an aircraft file")
+    add("--aircraft", metavar="FILE", help="for stall and envelope: f104, navion, b747 or a file")
     add("--rate", type=float, metavar="HZ", help="ticks per second")
     add("--method", choices=METHODS)
     add("--gamma", type=float, help="how fast h_P may fall, in 1/s")

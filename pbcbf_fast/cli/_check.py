@@ -8,7 +8,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from pbcbf_fast.aircraft import Aircraft
+from pbcbf_fast.aircraft import Aircraft, _limits
 from pbcbf_fast.cli._output import Result, cell, table
 from pbcbf_fast.scenarios._load import BUNDLED, load
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE|SCENARIO",
-        help="an aircraft file, f104, navion or b747; or stall, disc, cruise or file.py:name",
+        help="an aircraft file, f104, navion or b747; or a scenario, such as stall or file.py:name",
     )
 
 
@@ -43,6 +43,14 @@ def _stops(plane: Aircraft) -> list[dict[str, Any]]:
     return stops
 
 
+def _limit_lines(plane: Aircraft) -> str:
+    lines = ["the envelope filter's limits"]
+    for limit in _limits.limits(plane).values():
+        source = f"by default: {limit.source}" if limit.source else ""
+        lines.append(f"{limit.key:<14}{limit.value:8.4g}  {source}".rstrip())
+    return "\n".join(lines)
+
+
 def _check_scenario(name: str) -> Result:
     scenario = load(name)
     description, found = scenario.filter.describe(), scenario.filter.predict(scenario.start)
@@ -60,6 +68,8 @@ def _check_scenario(name: str) -> Result:
         description,
         table([["at the start", "h", "h_P"], *rows]),
     ]
+    if name == "envelope":
+        sections.insert(1, _limit_lines(Aircraft.load("f104")))
     if found.escape:
         sections += [f"From there, {found.escape} {verdict.get(ending, f'ends {ending}')}."]
     data = {"scenario": name, "description": description, "start": start}
@@ -74,9 +84,14 @@ def _check_aircraft(plane: Aircraft) -> Result:
         name: {"frequency_rad_s": mode.frequency, "damping": mode.damping, "stable": mode.stable}
         for name, mode in plane.modes()._asdict().items()
     }
-    stops = _stops(plane)
+    stops, limits = _stops(plane), _limits.limits(plane).values()
 
     read = [f"{key}={value:g}" for key, value in values.items() if isinstance(value, float)]
+    read += [
+        f"{key}=[{', '.join(map(str, value))}]"
+        for key, value in values.items()
+        if value and isinstance(value, tuple)
+    ]
     mode_rows = [
         [name.replace("_", " "), cell(frequency, ".4f"), cell(damping, ".3f"), str(stable).lower()]
         for name, mode in modes.items()
@@ -91,8 +106,11 @@ def _check_aircraft(plane: Aircraft) -> Result:
         "throttle {throttle:.1f}%".format(**trim),
         table([["mode", "rad/s", "damping", "stable"], *mode_rows]),
         table([stop_heading, *stop_rows]),
+        _limit_lines(plane),
     ]
     data = {"aircraft": values, "trim": trim | {"x": x, "u": u}, "modes": modes, "stops": stops}
+    data["envelope"] = {limit.key: limit.value for limit in limits}
+    data["defaults"] = [limit.key for limit in limits if limit.source]
     return Result(data, "\n\n".join(sections))
 
 

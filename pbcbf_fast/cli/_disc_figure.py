@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from pbcbf_fast._plots import marks
 from pbcbf_fast._plots.figure import COLOURS, LIMIT_COLOUR, drawing
-from pbcbf_fast._plots.runs import add_legend, draw_input, label
+from pbcbf_fast._plots.runs import add_legend, draw_input, draw_uncertified, label
 from pbcbf_fast._plots.safe_set import sample_margins, shade
 from pbcbf_fast.scenarios._disc import RADIUS, disc
 from pbcbf_fast.scenarios._run import Run
@@ -25,10 +26,13 @@ def plot_disc(cases: Mapping[str, Sequence[Run]], path: str | os.PathLike[str] |
             )
             for run in runs:
                 plane.plot(run.x[:, 0], run.x[:, 1], color=COLOURS[run.method], label=label(run))
+                lost = marks.violations(run.h[:, 0], run.min_h[0])
+                marks.mark_violations(plane, run.x[:, 0], run.x[:, 1], lost)
             plane.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", adjustable="datalim")
             for index, axes in enumerate(inputs):
                 draw_input(axes, runs, index)
                 axes.set(xlabel="time (s)", ylabel=f"{runs[0]._names.inputs[index]} (m/s²)")
+            draw_uncertified(inputs[0], runs)
             row.suptitle(title)
         add_legend(figure)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pbcbf_fast import Status
+from pbcbf_fast.aircraft._instruments import UNITS
 
 
 class Result(NamedTuple):
@@ -48,6 +49,15 @@ def timing_table(timings: Mapping[str, Mapping[str, float]]) -> str:
     """A row of percentiles for each name."""
     rows = [[name, *(cell(v, ".2f") for v in row.values())] for name, row in timings.items()]
     return table([["microseconds", "p50", "p99", "p99.9", "max"], *rows])
+
+
+def extremes_table(limits: Mapping[str, float], flights: Mapping[str, Mapping[str, float]]) -> str:
+    """The envelope's limits, and under them how far each flight went. Keys are barriers' names."""
+    rows = [["", *(f"{kind} ({unit})" for kind, unit in UNITS.items())]]
+    for name, values in {"limits": limits, **flights}.items():
+        ends = ([cell(values[f"{kind}_{end}"], ".2f") for end in ("min", "max")] for kind in UNITS)
+        rows.append([name, *map(" to ".join, ends)])
+    return table(rows)
 
 
 def tally(counts: Mapping[str, Any]) -> str:

@@ -1,9 +1,10 @@
 """What a filter's states, inputs, barriers and parameters stand for, as far as is known."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._filter.freeze import for_each_entry
+from pbcbf_fast.aircraft import _flight, _instruments, _recovery
 from pbcbf_fast.kernels import aircraft
 from pbcbf_fast.scenarios import _cruise, _disc
 
@@ -32,14 +33,13 @@ _AIRCRAFT_UNITS = {
     "elevator_rate": "rad/s",
     "elevator_lag": "s",
     "trim_throttle": "percent",
+    **dict.fromkeys(_flight.NAMES, "no unit"),
+    **dict.fromkeys(_recovery.NAMES, "the recovery's own"),
+    **dict(zip(_recovery.BARRIERS[2:], ("g", "g", "m/s", "m/s", "rad", "rad"), strict=True)),
 }
 _AIRCRAFT = Meanings(
     {"U": "m/s", "W": "m/s", "Q": "rad/s", "theta": "rad", "elevator_position": "rad"},
     {"elevator": "rad, positive nose down", "throttle": "percent"},
-    {
-        name: _AIRCRAFT_UNITS.get(name, "no unit" if name.endswith(("0", "_u")) else "per rad")
-        for name in aircraft.PARAMETER_NAMES
-    },
 )
 _DISC = Meanings(
     {"x": "m", "y": "m", "vx": "m/s", "vy": "m/s"}, {"ax": "m/s^2", "ay": "m/s^2"}, {"radius": "m"}
@@ -52,14 +52,20 @@ _CRUISE = Meanings(
 )
 
 _BY_DYNAMICS = (
-    (aircraft.dynamics, _AIRCRAFT),
-    (aircraft.actuated_dynamics, _AIRCRAFT),
     (_disc.dynamics, _DISC),
     (_cruise.dynamics, _CRUISE),
 )
 _BARRIER_UNITS = (
     (aircraft.below_alpha_max, "rad"),
     (aircraft.above_alpha_min, "rad"),
+    (_recovery.below_load_max, "g"),
+    (_recovery.above_load_min, "g"),
+    (_recovery.below_tabulated_load_max, "g"),
+    (_recovery.above_tabulated_load_min, "g"),
+    (_recovery.above_speed_min, "m/s"),
+    (_recovery.below_speed_max, "m/s"),
+    (_recovery.below_pitch_max, "rad"),
+    (_recovery.above_pitch_min, "rad"),
     (_disc.clearance, "m"),
     (_disc.backstepping, "m"),
     (_cruise.headway, "m"),
@@ -68,6 +74,9 @@ _BARRIER_UNITS = (
 
 def meanings(flt: SafetyFilter) -> Meanings:
     """Those of a bundled model. A user's own has none."""
+    if names := _instruments.parameter_names(flt):
+        usual = {name: "no unit" if name.endswith(("0", "_u")) else "per rad" for name in names}
+        return replace(_AIRCRAFT, params={n: _AIRCRAFT_UNITS.get(n, usual[n]) for n in names})
     return next((m for dynamics, m in _BY_DYNAMICS if dynamics is flt.system.dynamics), Meanings())
 
 
@@ -79,6 +88,6 @@ def barrier_units(flt: SafetyFilter) -> list[str]:
 
 def typical_state(flt: SafetyFilter) -> list[float] | None:
     """A state that the model was made for, if that is known."""
-    if meanings(flt) is not _AIRCRAFT:
+    if not _instruments.parameter_names(flt):
         return None
     return [float(flt._program["params"][aircraft.SPEED])] + [0.0] * (flt.system.n_states - 1)

@@ -7,7 +7,7 @@ import importlib.util
 import shlex
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +16,30 @@ from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.errors import FileError, InvalidValueError, PbcbfError
 from pbcbf_fast.scenarios._cruise import cruise
 from pbcbf_fast.scenarios._disc import disc
+from pbcbf_fast.scenarios._envelope import envelope
 from pbcbf_fast.scenarios._margins import with_margins
 from pbcbf_fast.scenarios._scenario import Scenario
 from pbcbf_fast.scenarios._stall import stall
 
-BUNDLED = {"stall": stall, "disc": disc, "cruise": cruise}
+BUNDLED: dict[str, Callable[..., Scenario]] = {
+    "stall": stall,
+    "envelope": envelope,
+    "disc": disc,
+    "cruise": cruise,
+}
+FLOWN = ("stall", "envelope")  # those that take an aircraft
 
 
 def load(
     name: str, aircraft: str | None = None, margin: Sequence[Quantity] | None = None, **options: Any
 ) -> Scenario:
-    """``stall``, ``disc``, ``cruise`` or ``file.py:name``, with some filter options changed."""
-    if aircraft is not None:
-        if name != "stall":
-            raise InvalidValueError(f"--aircraft goes with the stall scenario, not with {name!r}")
-        options["aircraft"] = aircraft
+    """A bundled scenario or ``file.py:name``, with some filter options changed."""
+    options |= {} if aircraft is None else {"aircraft": aircraft}
+    for option in ("aircraft", "manoeuvre", "speed", "seed"):
+        if option in options and name not in FLOWN:
+            raise InvalidValueError(
+                f"--{option} goes with the stall scenario or with envelope, not with {name!r}"
+            )
     if name in BUNDLED:
         scenario: Scenario = BUNDLED[name](**options)
     else:

@@ -17,6 +17,7 @@ from pbcbf_fast._support import Array, capacity
 from pbcbf_fast._support.files import atomic_file
 from pbcbf_fast._timing import Timing, count_statuses, summarise
 from pbcbf_fast._timing.realtime import run_in_thread
+from pbcbf_fast.aircraft._instruments import Instruments
 from pbcbf_fast.errors import InvalidValueError
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Run:
     """As `SafetyFilter.escape`."""
     settled: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
     """As `SafetyFilter.settled`."""
+    _instruments: Instruments | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that sum the run up."""
@@ -73,14 +75,23 @@ class Run:
         }
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the barriers, inputs and states over time, and save the figure if given a path."""
-        from pbcbf_fast._plots.runs import plot_runs
-
-        return plot_runs([self], path)
+        """Draw the run, an aircraft's in a pilot's terms, and save it if given a path."""
+        return plot([self], path)
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row per tick, with every digit."""
         write_csv({self.method: self}, path)
+
+
+def plot(runs: Sequence[Run], path: str | os.PathLike[str] | None, note: str = "") -> "Figure":
+    """Draw runs of one scenario together. The note goes in the title of an aircraft's."""
+    from pbcbf_fast._plots.flights import plot_flights, trace_of
+    from pbcbf_fast._plots.runs import plot_runs
+
+    if (instruments := runs[-1]._instruments) is None:
+        return plot_runs(runs, path)
+    title = runs[0]._names.scenario + (f": {note}" if note else "")
+    return plot_flights([trace_of(run, instruments) for run in runs], instruments, title, path)
 
 
 def write_csv(runs: dict[str, Run], path: str | os.PathLike[str]) -> None:
@@ -145,4 +156,5 @@ def simulate(flt: SafetyFilter, loop: ClosedLoop, ticks: int, filtered: bool, na
         names,
         tuple(map(by_number.__getitem__, escape[:, 0].tolist())),
         settled[:, 0] != 0.0,
+        Instruments.of(flt),
     )

@@ -4,9 +4,15 @@ import math
 import os
 from typing import Any
 
-from pbcbf_fast._support import Array
+import numpy as np
+
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast.aircraft import Aircraft
+from pbcbf_fast.aircraft._curves import is_curved
+from pbcbf_fast.aircraft._flight import COS_BANK
+from pbcbf_fast.aircraft._trim import level_flight
 from pbcbf_fast.kernels.aircraft import LIFT, PARAMETER_NAMES, SPEED
+from pbcbf_fast.scenarios._pilot import MANOEUVRES, first_memory, pilot
 from pbcbf_fast.scenarios._scenario import Scenario
 
 # The gains of Eq. 64, which the paper does not give: radians of elevator, and percent of throttle.
@@ -57,38 +63,69 @@ def spare_airspeed(x: Array, p: Array) -> float:
     return math.sqrt(x[0] * x[0] + x[1] * x[1]) - LEAST_SPEED * float(p[SPEED])
 
 
-def _region(plane: Aircraft, trim_theta: float) -> tuple[list[float], list[float]]:
+def region(plane: Aircraft, states: int, speeds: Array, pitches: Array) -> tuple[Array, Array]:
     """All of the alpha range, with pitch rates that would cross half of it in a radian."""
-    speeds = [0.7 * plane.speed_m_s, 1.3 * plane.speed_m_s]
     alphas = [math.radians(plane.alpha_min_deg), math.radians(plane.alpha_max_deg)]
     pitch_rate = 0.5 * (alphas[1] - alphas[0]) * abs(plane.modes().short_period.poles[0])
     spans = [
         speeds,
-        [speed * math.sin(alpha) for speed in speeds for alpha in alphas],
-        [-pitch_rate, pitch_rate],
-        [trim_theta - math.radians(30.0), trim_theta + math.radians(30.0)],
-        [math.radians(plane.elevator_min_deg), math.radians(plane.elevator_max_deg)],
-    ][: plane.n_states]
-    return [min(span) for span in spans], [max(span) for span in spans]
+        np.array([speed * math.sin(alpha) for speed in speeds for alpha in alphas]),
+        np.array([-pitch_rate, pitch_rate]),
+        pitches,
+        np.radians([plane.elevator_min_deg, plane.elevator_max_deg]),
+    ][:states]
+    return np.array([span.min() for span in spans]), np.array([span.max() for span in spans])
 
 
-def stall(aircraft: Aircraft | str | os.PathLike[str] = "f104", **options: Any) -> Scenario:
-    """The doublet from trim, at 100 Hz with gamma 10. ``options`` go to the stall filter."""
+def flown(
+    plane: Aircraft, states: int, manoeuvre: str, speed: float | None, seed: int
+) -> dict[str, Any]:
+    """The fields of an aircraft's scenario that do not depend on its filter."""
+    checked.choice("manoeuvre", manoeuvre, MANOEUVRES)
+    speed = None if speed is None else checked.number("speed (m/s)", speed, 1e-3, 1e5)
+    alpha, elevator, throttle = level_flight(plane, speed)
+    speed = speed or plane.speed_m_s
+    x = [speed * math.cos(alpha), speed * math.sin(alpha), 0.0, alpha, elevator]
+    memory = [x[0], x[1], alpha, elevator, throttle, 0.0, 0.0, 0.0, 0.0]
+    augmented = manoeuvre == "doublet"
+    return {
+        "controller": autopilot if augmented else pilot,
+        "start": x[:states],
+        "memory": memory if augmented else first_memory(plane, manoeuvre, throttle, seed),
+        "name": plane.name,
+        "state_names": ("U", "W", "Q", "theta", "elevator_position")[:states],
+        "input_names": ("elevator", "throttle"),
+        # The aerodynamic coefficients, and the factors on any tables.
+        "uncertain": range(LIFT, COS_BANK if is_curved(plane) else len(PARAMETER_NAMES)),
+        "gusty": (0, 1),
+        "units": UNITS,
+    }
+
+
+def stall(
+    aircraft: Aircraft | str | os.PathLike[str] = "f104",
+    *,
+    manoeuvre: str = "doublet",
+    speed: float | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Scenario:
+    """A manoeuvre from level flight, at 100 Hz with gamma 10. ``options`` go to the stall filter.
+
+    Args:
+        aircraft: One, or the name or path of one.
+        manoeuvre: The paper's ``"doublet"``, or ``"pull"``, ``"push"`` or ``"random"``.
+        speed: At the start, in m/s. By default, the aircraft's own.
+        seed: Of the random manoeuvre.
+    """
     plane = aircraft if isinstance(aircraft, Aircraft) else Aircraft.load(aircraft)
-    x, u = plane.trim()
+    speeds = plane.speed_m_s * np.array([0.7, 1.3])
+    pitches = plane.trim()[0][3] + np.radians([-30.0, 30.0])
     return Scenario(
         plane.stall_filter(**({"dt": 0.01, "gamma": 10.0} | options)),
-        autopilot,
-        x,
         seconds=15.0,
-        memory=[x[0], x[1], x[3], *u, 0.0, 0.0, 0.0, 0.0],
-        name=plane.name,
-        state_names=("U", "W", "Q", "theta", "elevator_position")[: plane.n_states],
-        input_names=("elevator", "throttle"),
-        region=_region(plane, x[3]),
+        region=region(plane, plane.n_states, speeds, pitches),
         valid=spare_airspeed,
         valid_range=f"airspeed over {LEAST_SPEED * plane.speed_m_s:.1f} m/s, {LEAST_SPEED} of trim",
-        uncertain=range(LIFT, len(PARAMETER_NAMES)),  # the aerodynamic coefficients
-        gusty=(0, 1),
-        units=UNITS,
+        **flown(plane, plane.n_states, manoeuvre, speed, seed),
     )

@@ -153,7 +153,7 @@ LINE_FAULTS = [
     ("max_thrust_n", "max_thrust_n = 1000", r"cannot trim.*% throttle with max_thrust_n = 1000"),
     ("CD0", "CD0 = -0.05", r"cannot trim.*drag is negative.*CD0 = -0.05"),
     ("mass_kg", "mass_kg = 1e9", r"cannot trim.*no alpha gives"),
-    ("name", "format = 2\nflaps = 1", r"format = 2 is newer.*upgrade"),
+    ("name", "format = 3\nflaps = 1", r"format = 3 is newer.*upgrade"),
     ("name", "format = true", r"not a known version"),
 ]
 

@@ -1,0 +1,152 @@
+"""The envelope filter of an aircraft."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast import Barrier, Escape, SafetyFilter, System
+from pbcbf_fast._analysis.room import NoRoomError
+from pbcbf_fast._analysis.times import Times
+from pbcbf_fast._filter.filter import _assemble
+from pbcbf_fast._support import Array, checked
+from pbcbf_fast.aircraft import _curves, _flight, _limits, _recovery, _tuning
+from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
+from pbcbf_fast.aircraft._recovery import BARRIERS, LIMITS, PLACE, SIDES
+from pbcbf_fast.aircraft.protection import control_limits, pitch_frequency
+from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.kernels import aircraft as kernel
+
+STEP_LAGS, STEP_RADIANS = 0.8, 0.3  # of the actuator, and of the aircraft's fastest pitch motion
+HORIZON_SPARE = 1.3  # over the longest recovery from the hard states
+THROTTLE_WEIGHT = 0.25  # of the elevator's, as the throttle holds a speed far more smoothly
+
+RECOVERY = Escape(_recovery.recover, _recovery.settled, "recovery")
+
+
+def _heights(plane: FlightModel) -> tuple[Callable[[Array, Array], float], ...]:
+    tabulated = plane.table_CL is not None
+    return (
+        kernel.below_alpha_max,
+        kernel.above_alpha_min,
+        _recovery.below_tabulated_load_max if tabulated else _recovery.below_load_max,
+        _recovery.above_tabulated_load_min if tabulated else _recovery.above_load_min,
+        _recovery.above_speed_min,
+        _recovery.below_speed_max,
+        _recovery.below_pitch_max,
+        _recovery.above_pitch_min,
+    )
+
+
+def _margins(given: Any) -> Array:
+    """From one number, eight, or some by name. ``"alpha"`` stands for both of its limits."""
+    if not isinstance(given, Mapping):
+        values = checked.vector("margin", given, finite=True)
+        if values.size not in (1, len(BARRIERS)):
+            raise InvalidValueError(f"margin must be one number, eight or a dict, not {given!r}")
+        return np.resize(values, len(BARRIERS))
+    kinds = [name.partition("_")[0] for name in BARRIERS]
+    for name, value in given.items():
+        checked.choice("a name in margin", name, [*dict.fromkeys(kinds), *BARRIERS])
+        checked.number(f"margin[{name!r}]", value)
+    return np.array([given.get(n, given.get(k, 0.0)) for n, k in zip(BARRIERS, kinds, strict=True)])
+
+
+def _parameters(plane: FlightModel) -> Array:
+    named = plane._named_parameters() | dict.fromkeys(_recovery.NAMES, 0.0)
+    named |= {name: limit.si for name, limit in _limits.limits(plane).items()}
+    p = np.append(list(named.values()), _curves.packed_tables(plane))
+    _tuning.aim(plane, p, np.zeros(len(BARRIERS)))
+    return p
+
+
+def _longest_horizon(plane: FlightModel) -> float:
+    """A flight path turns at g / V, and the pitch motion must die away too."""
+    fastest = _limits.limits(plane)["speed_max"].value
+    return 2.0 * fastest / kernel.GRAVITY + 12.0 / pitch_frequency(plane) + 4.0
+
+
+class EnvelopeFilter(SafetyFilter):
+    """Its recovery is tuned and checked for its own options, so `replace` does that again."""
+
+    _plane: FlightModel
+    _free_horizon: bool
+
+    def replace(self, **changes: Any) -> SafetyFilter:
+        free = changes["horizon"] is None if "horizon" in changes else self._free_horizon
+        changes |= {"horizon": _longest_horizon(self._plane)} if free else {}
+        return _fitted(super().replace(**changes), self._plane, free)
+
+
+def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError:
+    limits, program = list(_limits.limits(plane).values()), flt._program
+    named = [str(limits[k].with_si(flt.params[LIMITS[k]])) for k in (barrier, barrier ^ 1)]
+    suspects = ["the elevator's travel and rate", "the thrust", f"the tick of {flt.dt:g} s"]
+    suspects += ["the margins"] if program["margin"].any() else []
+    suspects += ["the declared bounds"] if program.sizes.bounded else []
+    suspects += [] if flt._options["horizon"] == _longest_horizon(plane) else ["the horizon"]
+    return NoRoomError(
+        f"{plane.name} cannot recover to steady flight within its limits: {named[0]} and "
+        f"{named[1]} leave no room. Widen them, or check {', '.join(suspects)}"
+    )
+
+
+def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> SafetyFilter:
+    """The filter with its recovery tuned, unless it has been made into something else."""
+    options, system = flt._options, flt.system
+    if (
+        (options["method"], options["escapes"]) != ("guarded", (RECOVERY,))
+        or system.dynamics is not _flight.actuated_dynamics
+        or tuple(barrier.h for barrier in flt.barriers) != _heights(plane)
+    ):
+        return flt
+    program, p = flt._program, flt._program["params"]
+    room = np.array(SIDES) * p[list(LIMITS)] - program["margin"]
+    for barrier in np.flatnonzero(room[::2] + room[1::2] <= 0.0):
+        raise _refusal(flt, plane, 2 * barrier)
+    program["proven"][len(BARRIERS)], program["restless"][len(BARRIERS)] = 1.0, 0.0
+    in_the_way, longest = _tuning.fit(plane, program)
+    if in_the_way is not None:
+        raise _refusal(flt, plane, in_the_way)
+    if free_horizon:  # it sets the worst case
+        horizon = options["horizon"] = min(HORIZON_SPARE * longest, options["horizon"])
+        step, resolution = program["prediction_step"][0], program["resolution"][0]
+        program.update(Times(flt.dt, horizon, step, resolution, step).settings())
+
+    speeds = p[PLACE["home_speed"]] + np.array([-1.0, 1.0]) * p[PLACE["settled_speed"]]
+    line = (
+        "recovery: trades speed for height with elevator and throttle, inside every limit. It is "
+        "settled near steady flight from {:.4g} to {:.4g} m/s, from where it was found to keep "
+        "every limit and come back."
+    ).format(*speeds)
+    attributes = vars(flt) | {
+        "_plane": plane,
+        "_free_horizon": free_horizon,
+        "_system": System(system.dynamics, system.n_states, system.inputs, p),
+        "_account": dataclasses.replace(flt._account, escapes=(line,), settles=True),
+    }
+    return _assemble(EnvelopeFilter, attributes, program.model, program.fields())
+
+
+def envelope_filter(
+    plane: FlightModel, dt: float, margin: Any = 0.0, **options: Any
+) -> SafetyFilter:
+    """See `Aircraft.envelope_filter`."""
+    system = System(_flight.actuated_dynamics, 5, control_limits(plane), _parameters(plane))
+    listed = zip(_heights(plane), _margins(margin).tolist(), BARRIERS, strict=True)
+    barriers = [Barrier(h, None, own, name) for h, own, name in listed]
+    lag = plane.elevator_lag_s or DEFAULT_LAG_S
+    step = min(STEP_LAGS * lag, STEP_RADIANS / pitch_frequency(plane))
+    travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
+    preset: dict[str, Any] = {
+        "escapes": [RECOVERY],
+        "prediction_step": step,
+        "weights": [1.0 / travel**2, THROTTLE_WEIGHT / kernel.FULL_THROTTLE**2],
+        "guard_budget": 2,
+        "on_bad_state": "nominal",  # a failed sensor hands the aircraft to the pilot
+    }
+    free = options.get("horizon") is None
+    options |= {"horizon": _longest_horizon(plane)} if free else {}
+    return _fitted(SafetyFilter(system, barriers, dt, **(preset | options)), plane, free)

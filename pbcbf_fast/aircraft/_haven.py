@@ -1,0 +1,104 @@
+"""The haven: the states in which the recovery is settled, and the check that it is so.
+
+It is a rounded box about steady flight, in the five `departures`. The checker flies the recovery,
+held as the filter holds it, from states all over a larger box. Each flight must keep every limit
+and reach a smaller one. So whatever leaves the haven comes back to it safely, again and again: the
+haven, with the flights that start in it, is invariant.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pbcbf_fast._analysis.probing import scatter
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._support import Array
+from pbcbf_fast.aircraft import _recovery
+from pbcbf_fast.aircraft._recovery import (
+    HOME_SPEED,
+    LIMITS,
+    REACHED,
+    SETTLED_ELEVATOR,
+    SETTLED_SIZE,
+    SETTLED_SPEED,
+    SIDES,
+)
+
+OUTER, INNER = (1.03, 1.15), (0.97, 0.7)  # those boxes, as shares of the speeds and of the rest
+SIZES = 1.25 * 0.8 ** np.arange(12)
+SAMPLES = 500
+ROUNDS, NEIGHBOURS = 3, 8  # of the search about the flight that came nearest each limit
+
+
+class Check(NamedTuple):
+    """What the flights from a box showed."""
+
+    in_the_way: int | None  # if one failed, the barrier that it came nearest to
+    room: Array  # each barrier's lowest value
+    steps: int  # in the longest
+
+
+def _onto_the_surface(points: Array) -> Array:
+    points[:, 0] = np.clip(points[:, 0], -1.0, 1.0)
+    radius = np.sqrt(1.0 - points[:, 0] ** 4) / np.linalg.norm(points[:, 1:], axis=1)
+    points[:, 1:] *= radius[:, None]
+    return points
+
+
+def _first_points() -> Array:
+    """Departures, as shares of the half-widths. Three in four are on the surface."""
+    points = scatter(SAMPLES, 5, 11)
+    points[:, 0] = np.sin(0.5 * math.pi * points[:, 0])  # the ends are nearest the limits
+    points[:, 1:] = np.arctanh(0.98 * points[:, 1:])  # nearly normal, so no direction is favoured
+    points = _onto_the_surface(points)
+    points[::4, 1:] *= np.linspace(0.2, 1.0, len(points[::4]))[:, None]
+    return points
+
+
+def state_with(departures: Array, p: Array, alpha: float, elevator: float) -> Array:
+    """The state with these departures. Each hangs mostly on one angle, so a few turns will do."""
+    speed, angles = p[HOME_SPEED] + departures[0], np.array([0.0, alpha, 0.0, elevator])
+    listed = p.tolist()  # Python's own numbers are quicker here
+
+    def state() -> Array:
+        path, alpha, pitch_rate, elevator = angles
+        velocity = speed * math.cos(alpha), speed * math.sin(alpha)
+        return np.array([*velocity, pitch_rate, alpha + path, elevator])
+
+    for _ in range(4):
+        angles += departures[1:] - _recovery.departures(state().tolist(), listed)[1:]
+    return state()
+
+
+def _check(program: Program, widths: Array, alpha: float, elevator: float) -> Check:
+    points, tried, lowest, steps = _first_points(), [], [], 0
+    for turn in range(1 + ROUNDS):
+        for point in points:
+            x = state_with(point * widths, program["params"], alpha, elevator)
+            flight = program.forecast(x, gradient=False)
+            if not (flight.settled and (flight.h_p > program["margin"]).all()):
+                ranges = np.repeat(flight.h[::2] + flight.h[1::2], 2)
+                shares = (flight.h_p - program["margin"]) / ranges
+                return Check(int(shares.argmin()), flight.h_p, flight.steps)
+            steps = max(steps, flight.steps)
+            tried.append(point)
+            lowest.append(flight.h_p)
+        nearest = np.repeat(np.array(tried)[np.argmin(lowest, axis=0)], NEIGHBOURS, axis=0)
+        points = _onto_the_surface(nearest + 0.3 * 0.5**turn * scatter(len(nearest), 5, turn))
+    return Check(None, np.min(lowest, axis=0), steps)
+
+
+def enlarge(program: Program, alpha: float, elevator: float) -> Check:
+    """Write the largest size that passes, if any does. The angles are those of trim."""
+    p = program["params"]
+    widths = p[SETTLED_SPEED : SETTLED_ELEVATOR + 1].copy()
+    p[SETTLED_SPEED] *= INNER[0]
+    for size in SIZES:
+        p[SETTLED_SIZE] = INNER[1] * size
+        found = _check(program, widths * [OUTER[0], *[OUTER[1] * size] * 4], alpha, elevator)
+        if found.in_the_way is None:
+            p[SETTLED_SIZE], p[SETTLED_SPEED] = size, widths[0]
+            p[REACHED : REACHED + len(LIMITS)] = p[list(LIMITS)] - np.array(SIDES) * found.room
+            break
+    return found
