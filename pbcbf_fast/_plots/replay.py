@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from pbcbf_fast._plots.figure import COLOURS, LIMIT_COLOUR, drawing
 from pbcbf_fast._support.units import as_shown
 
-Scenario = Trace = Any  # both are built on this module
+# Both are built on this module.
+Scenario = Any
+Trace = Any
 
 MOST_PANELS = 4  # of each kind
 _RECORDED, _FILTER = {"color": COLOURS["none"]}, {"color": COLOURS["guarded"]}

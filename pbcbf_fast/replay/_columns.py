@@ -27,7 +27,7 @@ _MOST_NUMBERED = 100  # parameters that can be mapped by their place in a flat p
 class Source(NamedTuple):
     """A column times a factor or, with no column, the factor alone. That gives the model's unit."""
 
-    index: int | None
+    column: int | None
     factor: float = 1.0
     unit: Unit | None = None  # in the log
     own: bool = False  # it is a run log's column
@@ -126,7 +126,7 @@ class Wanted:
         found = {target: self._source(header, units_row, target) for target in self._needed(header)}
         if self._given.keys() - found.keys():
             raise InvalidValueError("map either U and W, or alpha and airspeed")
-        chosen = [source.index for target, source in found.items() if target not in self._given]
+        chosen = [source.column for target, source in found.items() if target not in self._given]
         for index in {k for k in chosen if k is not None and chosen.count(k) > 1}:
             raise InvalidValueError(f"column {header[index]!r} could be several things; map it")
         return found

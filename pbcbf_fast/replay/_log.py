@@ -72,8 +72,8 @@ class Log:
         return []
 
     def __iter__(self) -> Iterator[tuple[str | None, Samples]]:
-        label_at = self.sources["run"].index if "run" in self.sources else None
-        used = sorted({s.index for name, s in self.sources.items() if s.index is not None})
+        label_at = self.sources["run"].column if "run" in self.sources else None
+        used = sorted({s.column for name, s in self.sources.items() if s.column is not None})
         # Only the cells that are used are kept, as a log may have thousands of columns.
         rows = ((line, *(cells[k] for k in used)) for line, cells in self._rows)
         label_place = None if label_at is None else 1 + used.index(label_at)
@@ -100,7 +100,7 @@ class Log:
     def _read(self, lines: Sequence[int], cells: dict[int, Sequence[str]]) -> Samples:
         sources = {name: source for name, source in self.sources.items() if name != "run"}
         self._numbers.settle(
-            c for s in sources.values() if s.index is not None for c in cells[s.index]
+            c for s in sources.values() if s.column is not None for c in cells[s.column]
         )
         values = {}
         for name, (index, factor, *_) in sources.items():
@@ -116,7 +116,7 @@ class Log:
         whole = present.all(axis=0)
         if not whole.all() and not self.incomplete:
             row = int(whole.argmin())
-            index = sources[list(values)[present[:, row].argmin()]].index
+            index = sources[list(values)[present[:, row].argmin()]].column
             self._first_incomplete = f"line {lines[row]}, in {self.table.header[index or 0]!r}"
         self.incomplete += int((~whole).sum())
         values = {name: column[whole] for name, column in values.items()}

@@ -94,7 +94,7 @@ class Misfit:
         self._squares += (plain**2).sum(axis=0)
         self._products += (plain[1:] * plain[:-1]).sum(axis=0)
         self._rate_squares += ((np.diff(flown.x, axis=0)[known] / self._model.dt) ** 2).sum(axis=0)
-        self._try_signs(flown.rows(slice(-1)).rows(known), ticks.x[known])
+        self._try_signs(flown.rows(slice(-1)).rows(np.asarray(known)), ticks.x[known])
         self.count += int(known.sum())
         return errors
 
@@ -105,7 +105,8 @@ class Misfit:
 
         as_read = squares(1.0) if self._by_sign else 0.0
         for j, sums in self._by_sign.items():
-            sums += [as_read, squares(np.where(np.arange(start.applied.shape[1]) == j, -1.0, 1.0))]
+            sums[0] += as_read
+            sums[1] += squares(np.where(np.arange(start.applied.shape[1]) == j, -1.0, 1.0))
 
     def reversed_inputs(self) -> list[int]:
         """Those with whose other sign some state fits far better, and none far worse."""

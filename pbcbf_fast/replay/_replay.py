@@ -172,7 +172,7 @@ class _Replayer:
         firsts = (run["first_intervention_s"] for run in runs)
         columns = {
             name: {
-                "column": None if source.index is None else log.table.header[source.index],
+                "column": None if source.column is None else log.table.header[source.column],
                 "unit": source.unit and source.unit.name,
                 "factor": source.factor,
                 "range": list(map(float, log.ranges[name])),
