@@ -48,7 +48,8 @@ class FilterNode:
         node.create_subscription(Float64MultiArray, "~/nominal", self._on_nominal, newest)
         node.create_subscription(Float64MultiArray, "~/state", self._on_state, newest)
         self._deadline = node.create_timer(timeout, self._on_deadline)
-        self._blind = node.create_timer(flt.dt, self._on_silence, autostart=False)
+        self._blind = node.create_timer(flt.dt, self._on_silence)
+        self._blind.cancel()
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # a simulator's clock may be paused
         node.create_timer(REPORT_SECONDS, self._on_report, clock=steady)
 

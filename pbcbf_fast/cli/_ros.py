@@ -13,7 +13,7 @@ from pbcbf_fast.cli._output import Result, tally
 from pbcbf_fast.cli._signals import stopping_on_signals
 
 STALE_TICKS = 1.5  # under 2, so that a single lost state is noticed
-_ADVICE = "Source the setup.bash of ROS 2 Jazzy or later, and use that installation's Python"
+_ADVICE = "Source the setup.bash of ROS 2, and use that installation's Python"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -45,6 +45,7 @@ def variables(flt: SafetyFilter, scenario: Scenario | None) -> Variables:
     inputs = scenario.input_names if scenario else _named(list(known.inputs), "u", m)
     start = np.asarray(scenario.start).tolist() if scenario else typical_state(flt) or [0.0] * n
     neutral, input_units = system.inputs.neutral.tolist(), list(known.inputs.values())
+    stated = (scenario.units if scenario else None) or {}
     listed: list[Variable] = []
     first: dict[str, int] = {}
 
@@ -62,7 +63,8 @@ def variables(flt: SafetyFilter, scenario: Scenario | None) -> Variables:
     ) -> None:
         first[prefix.upper()] = len(listed)
         for name, unit, value in itertools.zip_longest(names, units[: len(names)], starts):
-            description = f"{meaning} ({unit})" if unit else meaning
+            described = unit or printable(stated.get(name, ""))
+            description = f"{meaning} ({described})" if described else meaning
             listed.append(Variable(f"{prefix}.{name}", len(listed), causality, description, value))
 
     add("time", "independent", "In seconds", float)

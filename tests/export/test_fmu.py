@@ -41,7 +41,7 @@ def corridor():
     ]
     flt = SafetyFilter(system, barriers, DT, solver="direct", delay=1)
     names = {"name": "".join(HOSTILE), "state_names": HOSTILE[:2], "input_names": ["push"]}
-    return Scenario(flt, lambda t, x, p: (-1.0,), START, **names)
+    return Scenario(flt, lambda t, x, p: (-1.0,), START, **names, units={"push": "m/s^2"})
 
 
 @pytest.fixture(scope="module", params=[2, 3], ids=["fmi2", "fmi3"])
@@ -144,6 +144,7 @@ def test_it_is_valid_and_hostile_names_stay_text(made):
     assert (made.parameters, made.fixed) == (["p.walls[0,0]", "p.walls[0,1]", "p.gain"], ["map"])
     names = [variable.name for variable in model.modelVariables]
     assert names == ["time", *made.inputs, *made.outputs, *made.parameters]
+    assert model.modelVariables[4].description == "The input to apply (m/s^2)"
     assert b"<a" not in zipfile.ZipFile(made.path).read("documentation/index.html")
 
 
@@ -298,12 +299,18 @@ def test_wrong_references_and_another_fmus_token_are_refused(unpacked, instance,
     assert "another FMU" in capfd.readouterr().out
 
 
-def test_the_command_names_the_variables_as_the_run_log_does(tmp_path, capsys):
+def test_the_command_uses_the_run_logs_names_and_warns_of_a_lost_flight(tmp_path, capsys):
     require("gcc")
     out, log = tmp_path / "cruise.fmu", tmp_path / "log.csv"
-    assert main(["fmu", "cruise", "--out", str(out), "--fmi", "3", "--rate", "50", "--json"]) == 0
+    (tmp_path / "car.py").write_text(
+        "from dataclasses import replace\nfrom pbcbf_fast.scenarios import cruise\n"
+        "lost = replace(cruise(), start=[20.0, -1000.0])"
+    )
+    options = ["--out", str(out), "--fmi", "3", "--rate", "50", "--json"]
+    assert main(["fmu", f"{tmp_path}/car.py:lost", *options]) == 0
     summary = json.loads(capsys.readouterr().out)
     assert (summary["fmi"], summary["dt"], summary["parameters"][0]) == (3, 0.02, "p.mass")
+    assert "mostly uncertified" in summary["warnings"][0]
     assert validate_fmu(str(out)) == []
     assert main(["run", "cruise", "--method", "guarded", "--no-plot", "--csv", str(log)]) == 0
     columns = log.read_text().partition("\n")[0].split(",")[2:]
