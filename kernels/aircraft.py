@@ -39,6 +39,13 @@ ELEVATOR_MIN, ELEVATOR_MAX = _index("elevator_min"), _index("elevator_max")
 ELEVATOR_RATE, ELEVATOR_LAG = _index("elevator_rate"), _index("elevator_lag")
 ALPHA_MIN, ALPHA_MAX = _index("alpha_min"), _index("alpha_max")
 
+# What a filter is built around, by its number of states. The elevator's travel goes into its input
+# limits, and with no actuator in the state, nothing would read that actuator's rate or lag.
+FIXED = {
+    4: (ELEVATOR_MIN, ELEVATOR_MAX, ELEVATOR_RATE, ELEVATOR_LAG),
+    5: (ELEVATOR_MIN, ELEVATOR_MAX),
+}
+
 # Each coefficient is a block of six terms: p[LIFT + PER_Q] is CL_q.
 LIFT, DRAG, MOMENT = _index("CL0"), _index("CD0"), _index("Cm0")
 CONSTANT, PER_ALPHA, PER_Q, PER_ALPHADOT, PER_ELEVATOR, PER_SPEED = range(6)

@@ -19,7 +19,7 @@ class Status(IntEnum):
     HORIZON = 6
     """The escape does not end within the horizon."""
     BAD_INPUT = 7
-    """A state, input, parameter or model value is not finite."""
+    """A state, input, parameter or model value is not finite, or a fixed parameter changed."""
     MISMATCH = 8
     """The measured motion contradicts the declared bounds. The output still does its best."""
 

@@ -43,6 +43,7 @@ class Sizes:
     channels: int = 0  # those, and then the states with noise
     others: int = 0  # flights beside the nominal one: one each way for every channel
     tube: int = 0  # numbers that describe those flights
+    pinned: int = 0  # parameters that the filter was built around
 
 
 class Workspace:
@@ -77,6 +78,9 @@ class Workspace:
     margin: Annotated[Pointer, "barriers"]
     law: Annotated[Pointer, "laws"]
     params: Annotated[Pointer, "params"]
+    pinned_place: Annotated[Pointer, "pinned"]
+    pinned_low: Annotated[Pointer, "pinned"]  # its value at the build, but for rounding
+    pinned_high: Annotated[Pointer, "pinned"]
 
     # How the plant may differ from the model.
     uncertain: int  # the following are in force, as they are not while escapes are derived

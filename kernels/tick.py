@@ -140,6 +140,16 @@ def _report_tracked(work: Workspace, measured: Pointer, status: int) -> int:
 
 
 @inlined
+def _as_built(work: Workspace) -> bool:
+    """Whether the parameters that cannot take effect in a tick still have their first values."""
+    same = True
+    for k in range(size.pinned):
+        value = work.params[int(work.pinned_place[k])]
+        same &= (work.pinned_low[k] <= value) & (value <= work.pinned_high[k])
+    return same
+
+
+@inlined
 def _tick(
     work: Workspace,
     state: Pointer,
@@ -174,7 +184,7 @@ def _tick(
             copy(m, work.anchor if work.on_bad_state == PASS_NOMINAL else work.fixed, u)
     if size.ball and not equal(m, u, nominal):
         shrink(JUST_INSIDE * work.radius, u)
-    if not all_finite(m, nominal):
+    if not (all_finite(m, nominal) and _as_built(work)):
         status = BAD_INPUT
 
     if size.tracks and work.known:

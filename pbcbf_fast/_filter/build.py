@@ -14,7 +14,7 @@ from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._compiler.roughness import rough_results
-from pbcbf_fast._filter import options
+from pbcbf_fast._filter import fixed, options
 from pbcbf_fast._filter.account import Account
 from pbcbf_fast._filter.freeze import for_each_entry, law_of, with_escapes
 from pbcbf_fast._filter.uncertainty import Uncertainty
@@ -48,9 +48,11 @@ class Recipe:
 def build(recipe: Recipe) -> tuple[Program, Account]:
     """Escapes and times are chosen for the model as it is. The bounds then come into force."""
     bounds, given = Uncertainty.of(recipe.options, recipe.system.n_states), recipe.options
-    model = dataclasses.replace(recipe.model, sizes=bounds.sized(recipe.model.sizes))
+    sizes = dataclasses.replace(recipe.model.sizes, pinned=len(recipe.system._fixed_places))
+    model = dataclasses.replace(recipe.model, sizes=bounds.sized(sizes))
     program, account = _choose_case(dataclasses.replace(recipe, model=model))
     program.update(bounds.settings(given["dt"], program.sizes))
+    program.update(fixed.settings(recipe.system))
     program["gamma"] *= bounds.slowing(given["gamma"])
     program["take_turns"] *= not program.sizes.bounded
     return program, dataclasses.replace(account, plant=tuple(bounds.describe()))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from pbcbf_fast._analysis.times import DEFAULT_HORIZON, Preset
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._filter import account, options, stored
+from pbcbf_fast._filter import account, fixed, options, stored
 from pbcbf_fast._filter.build import Recipe, build
 from pbcbf_fast._filter.freeze import freeze
 from pbcbf_fast._filter.uncertainty import Uncertainty
@@ -183,8 +183,15 @@ class SafetyFilter(Tick):
 
     @property
     def params(self) -> Any:
-        """The model's ``p``, flat or by name. The next tick sees whatever is written into it."""
-        return self._system._layout.views(self._program["params"])
+        """The model's ``p``, flat or by name. The next tick sees whatever is written into it.
+
+        While one of the system's ``fixed`` parameters is changed, no tick is certified.
+        """
+        system = self._system
+        views = system._layout.views(self._program["params"])
+        if system.fixed and system._layout:
+            views._fixed = {name: system.params[name] for name in system.fixed}
+        return views
 
     @params.setter
     def params(self, values: Mapping[str, ArrayLike] | ArrayLike) -> None:
@@ -192,6 +199,8 @@ class SafetyFilter(Tick):
             self.params.update(values)
         else:
             self._program["params"] = checked.vector("params", values, self._program.sizes.params)
+            if self._system.fixed and (complaint := fixed.complaint(self._system, self._program)):
+                warnings.warn(complaint, stacklevel=2)
 
     @property
     def _barrier_names(self) -> list[str]:
@@ -236,7 +245,9 @@ class SafetyFilter(Tick):
 
     def describe(self) -> str:
         """In words: the escapes and where they came from, how they end, and what is assumed."""
-        return account.describe(self._program, self._account, self._barrier_names)
+        text = account.describe(self._program, self._account, self._barrier_names)
+        complaint = fixed.complaint(self._system, self._program)
+        return f"{text}\n{complaint}." if complaint else text
 
     def reset(self, u: ArrayLike | None = None) -> None:
         """Forget history and all that was learnt. ``u``, by default neutral, is then under way."""
@@ -254,10 +265,11 @@ class SafetyFilter(Tick):
         system = self._system
         if np.isfinite(self._program["params"]).all():  # escapes are derived for these
             arguments["system"] = System(
-                system.dynamics, system.n_states, system.inputs, self.params
+                system.dynamics, system.n_states, system.inputs, self.params, fixed=system.fixed
             )
         other = SafetyFilter(**(arguments | changes))
-        other._system, other.params = system, self._program["params"]
+        other._system = system
+        other._program.update({name: self._program[name] for name in ("params", *fixed.FIELDS)})
         return other
 
     def worst_case(self) -> "SafetyFilter":
@@ -322,7 +334,7 @@ def _restore(content: bytes, pickle_format: int = 1) -> SafetyFilter:
         return _assemble(kind, attributes, model, workspace)
     # Format 1 has no escapes. So the filter is built again from its snapshot, with its history.
     flt, model = kind.__new__(kind), stored.model_of_format_1(model)
-    vars(flt).update(attributes)
+    vars(flt).update(attributes, _system=stored.system_of_format_1(attributes["_system"]))
     later = "escapes", "resolution", "scan_budget", "disturbance", "noise", "adapt"
     given = flt._options | dict.fromkeys(later)
     if given["horizon"] == DEFAULT_HORIZON:

@@ -5,7 +5,17 @@ from typing import Any
 
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._support import Array
+from pbcbf_fast._system import System
+from pbcbf_fast.kernels import aircraft
 from pbcbf_fast.kernels.layout import COUNTERS, Sizes
+
+
+def system_of_format_1(system: System) -> System:
+    """An aircraft's did not yet say which of its parameters are fixed."""
+    if system.dynamics not in (aircraft.dynamics, aircraft.actuated_dynamics):
+        return system
+    fixed = aircraft.FIXED.get(system.n_states, ())
+    return System(system.dynamics, system.n_states, system.inputs, system.params, fixed=fixed)
 
 
 def model_of_format_1(model: Model) -> Model:

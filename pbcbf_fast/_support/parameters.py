@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from pbcbf_fast._support import Array, checked
 from pbcbf_fast.errors import InvalidValueError
+
+SAME = 1e-6  # as a share of a value, which may have been through single precision or a printout
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ FLAT = Layout()
 class Parameters(Mapping[str, Any]):
     """Numbers and arrays by name. An array is a view, so writing into it changes the parameter."""
 
+    _fixed: Mapping[str, Any] = MappingProxyType({})  # those that must keep these values
+
     def __init__(self, layout: Layout, flat: Any) -> None:
         self._layout, self._flat, self._spans = layout, flat, layout.spans
         self._shapes = dict(zip(layout.names, layout.shapes, strict=True))
@@ -70,6 +75,11 @@ class Parameters(Mapping[str, Any]):
             raise InvalidValueError(
                 f"parameter {name!r} has shape {self._shapes[name]}, not {array.shape}. "
                 "For another size, build another filter"
+            )
+        if name in self._fixed and not np.allclose(array, self._fixed[name], SAME, 0.0):
+            raise InvalidValueError(
+                f"parameter {name!r} is fixed when the filter is built. "
+                "For another value, build another filter"
             )
         return array
 

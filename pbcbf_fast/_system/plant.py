@@ -1,6 +1,6 @@
 """The plant and its barriers, as the user describes them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,13 +18,15 @@ class System:
 
     ``dynamics`` is an ordinary function, or one of CasADi's, that returns ``n_states`` numbers.
     ``params`` are the first values of ``p``: numbers and arrays by name, or one flat array. Each
-    filter has its own copy, which may change between ticks.
+    filter has its own copy, which may change between ticks. ``fixed`` lists any that may not,
+    by name or in a flat array by index, such as one that the input limits were computed from.
     """
 
     dynamics: Callable[[Array, Array, Any], Any]
     n_states: int
     inputs: Box | Ball
     params: Any
+    fixed: tuple[str | int, ...] = ()
 
     def __init__(
         self,
@@ -32,6 +34,8 @@ class System:
         n_states: int,
         inputs: Box | Ball,
         params: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        *,
+        fixed: Sequence[str | int] = (),
     ) -> None:
         checked.function("dynamics", dynamics)
         if not isinstance(inputs, Box | Ball):
@@ -42,6 +46,16 @@ class System:
         vars(self).update(
             dynamics=dynamics, n_states=count, inputs=inputs, params=layout.views(values)
         )
+        if not isinstance(fixed, list | tuple | range):
+            raise InvalidValueError(f"fixed must be a list of parameters, not {fixed!r}")
+        vars(self)["fixed"] = tuple(
+            checked.choice("a name in fixed", item, layout.names)
+            if layout
+            else checked.whole("an index in fixed", item, 0, values.size - 1)
+            for item in fixed
+        )
+        most = capacity.SCANNED_PARAMETERS  # each tick looks at them all
+        checked.whole("the count of numbers in fixed", len(self._fixed_places), 0, most)
 
     @property
     def n_inputs(self) -> int:
@@ -51,6 +65,13 @@ class System:
     @property
     def _layout(self) -> parameters.Layout:
         return parameters.parts(self.params)[0]
+
+    @property
+    def _fixed_places(self) -> list[int]:
+        """In the flat array."""
+        spans = self._layout.spans
+        parts = [slice(k, k + 1) if isinstance(k, int) else spans[k] for k in self.fixed]
+        return sorted({place for part in parts for place in range(part.start, part.stop)})
 
     @property
     def _flat_params(self) -> Array:

@@ -10,12 +10,13 @@ import numpy as np
 from pbcbf_fast import Barrier, Escape, SafetyFilter, System
 from pbcbf_fast._analysis.room import NoRoomError
 from pbcbf_fast._analysis.times import Times
+from pbcbf_fast._filter import fixed
 from pbcbf_fast._filter.filter import _assemble
 from pbcbf_fast._support import Array, checked
 from pbcbf_fast.aircraft import _curves, _flight, _limits, _recovery, _tuning
 from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
 from pbcbf_fast.aircraft._recovery import BARRIERS, LIMITS, PLACE, SIDES
-from pbcbf_fast.aircraft.protection import control_limits, pitch_frequency
+from pbcbf_fast.aircraft.protection import control_limits, fixed_parameters, pitch_frequency
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels import aircraft as kernel
 
@@ -24,6 +25,13 @@ HORIZON_SPARE = 1.3  # over the longest recovery from the hard states
 THROTTLE_WEIGHT = 0.25  # of the elevator's, as the throttle holds a speed far more smoothly
 
 RECOVERY = Escape(_recovery.recover, _recovery.settled, "recovery")
+# The recovery was checked with these values, so with any others its `settled` would prove nothing.
+TUNED = [PLACE[name] for name in _recovery.NAMES if name not in BARRIERS]
+
+
+def _unread(p: Array) -> list[int]:
+    """The entries that could not take effect. The recovery has a throttle of its own."""
+    return [*fixed_parameters(5, p), kernel.TRIM_THROTTLE]
 
 
 def _heights(plane: FlightModel) -> tuple[Callable[[Array, Array], float], ...]:
@@ -121,10 +129,14 @@ def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> Safety
         "settled near steady flight from {:.4g} to {:.4g} m/s, from where it was found to keep "
         "every limit and come back."
     ).format(*speeds)
+    built, untuned = p.copy(), _unread(p)
+    built[untuned] = system.params[untuned]  # a change to these is still a fault
+    system = System(system.dynamics, system.n_states, system.inputs, built, fixed=system.fixed)
+    program.update(fixed.settings(system))
     attributes = vars(flt) | {
         "_plane": plane,
         "_free_horizon": free_horizon,
-        "_system": System(system.dynamics, system.n_states, system.inputs, p),
+        "_system": system,
         "_account": dataclasses.replace(flt._account, escapes=(line,), settles=True),
     }
     return _assemble(EnvelopeFilter, attributes, program.model, program.fields())
@@ -140,6 +152,7 @@ def envelope_filter(
     lag = plane.elevator_lag_s or DEFAULT_LAG_S
     step = min(STEP_LAGS * lag, STEP_RADIANS / pitch_frequency(plane))
     travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
+    system = dataclasses.replace(system, fixed=(*_unread(system.params), *TUNED))
     preset: dict[str, Any] = {
         "escapes": [RECOVERY],
         "prediction_step": step,

@@ -7,6 +7,7 @@ import numpy as np
 
 from pbcbf_fast import Barrier, Box, SafetyFilter, System
 from pbcbf_fast._analysis.times import Preset
+from pbcbf_fast.aircraft import _flight
 from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
 from pbcbf_fast.kernels import aircraft as kernel
 
@@ -54,11 +55,19 @@ def control_limits(plane: FlightModel) -> Box:
     )
 
 
+def fixed_parameters(n_states: int, p: kernel.Vector) -> list[int]:
+    """The entries that could not take effect in a tick, such as the scale of a missing table."""
+    scales = _flight.LIFT_SCALE, _flight.DRAG_SCALE, _flight.MOMENT_SCALE
+    return [*kernel.FIXED[n_states], *(k for k in scales if k < p.size < _flight.TABLES)]
+
+
 def stall_filter(
     plane: FlightModel, dt: float, margin: float = 0.0, **options: Any
 ) -> SafetyFilter:
     """See `Aircraft.stall_filter`. ``margin`` is in radians, on both barriers."""
-    system = System(plane._dynamics, plane.n_states, control_limits(plane), plane.parameters())
+    p = plane.parameters()
+    fixed = fixed_parameters(plane.n_states, p)
+    system = System(plane._dynamics, plane.n_states, control_limits(plane), p, fixed=fixed)
     barriers = [
         Barrier(kernel.below_alpha_max, kernel.nose_down, margin, "alpha_max"),
         Barrier(kernel.above_alpha_min, kernel.nose_up, margin, "alpha_min"),

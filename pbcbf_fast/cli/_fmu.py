@@ -24,7 +24,7 @@ def execute(arguments: argparse.Namespace) -> Result:
     check_writable(str(checked_path(arguments.out)))
     done = export_fmu(scenario_from(arguments), arguments.out, arguments.fmi)
     kinds = {"inputs": done.inputs, "outputs": done.outputs, "parameters": done.parameters}
-    kinds["too large to tune, so fixed"] = done.fixed
+    kinds["fixed, or too large to tune"] = done.fixed
     lines = [
         f"wrote {done.path}: FMI {done.fmi}.0 co-simulation, for {done.platform} only",
         *(f"{kind}: {listed(names)}" for kind, names in kinds.items() if names),

@@ -41,7 +41,7 @@ class FmuSummary:
     outputs: list[str]
     parameters: list[str]
     fixed: list[str]
-    """Parameters that are too large to be variables, and keep their exported values."""
+    """Parameters that keep their exported values: the system fixes them, or they are too large."""
 
 
 def export_fmu(

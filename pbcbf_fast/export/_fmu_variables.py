@@ -29,7 +29,7 @@ class Variables:
     first: dict[str, int]
     """Each kind's first value reference, by its name in instance.c."""
     fixed: list[str]
-    """The parameters that are too large to list."""
+    """The parameters that the system fixes, or that are too large to list."""
 
 
 def printable(text: str) -> str:
@@ -77,19 +77,22 @@ def variables(flt: SafetyFilter, scenario: Scenario | None) -> Variables:
     add("status", "output", f"0 before the first tick, {codes}", int)
     add("certified", "output", "Whether u is certified", bool)
     add("settled", "output", "Whether it is certified as safe for ever", bool)
+    entries, pinned = list(_entries(flt)), set(system._fixed_places)
     first["PARAMS"], values = len(listed), flt._program["params"]
     listed += [
         Variable(f"p.{name}", first["PARAMS"] + index, "parameter", unit, float(values[index]))
-        for name, index, unit in _tunable(flt)
+        for name, index, unit in entries
+        if index not in pinned
     ]
-    return Variables(_distinct(listed), first, _fixed(flt))
+    fixed = [name for name, index, _ in entries if index in pinned]
+    return Variables(_distinct(listed), first, fixed + _too_large(flt))
 
 
 def _named(known: list[str], letter: str, count: int) -> list[str]:
     return known[:count] + [f"{letter}{k}" for k in range(len(known), count)]
 
 
-def _tunable(flt: SafetyFilter) -> Iterator[tuple[str, int, str]]:
+def _entries(flt: SafetyFilter) -> Iterator[tuple[str, int, str]]:
     """Each entry's name, index in ``p`` and unit."""
     layout, units = flt.system._layout, meanings(flt).params
     if not layout:
@@ -101,7 +104,7 @@ def _tunable(flt: SafetyFilter) -> Iterator[tuple[str, int, str]]:
                 yield f"{name}[{','.join(map(str, place))}]" if shape else name, index, ""
 
 
-def _fixed(flt: SafetyFilter) -> list[str]:
+def _too_large(flt: SafetyFilter) -> list[str]:
     if not (layout := flt.system._layout):
         return [f"p[{MOST_TUNABLE}:]"] if flt._program.sizes.params > MOST_TUNABLE else []
     return [name for name, span in layout.spans.items() if span.stop - span.start > MOST_TUNABLE]

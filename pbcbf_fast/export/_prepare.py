@@ -6,6 +6,7 @@ import numpy as np
 
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._filter import fixed
 from pbcbf_fast._support import Array
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.export import _sources, _vectors
@@ -49,6 +50,8 @@ def _as_new(flt: SafetyFilter) -> Program:
     for index in np.flatnonzero(~np.isfinite(params)):
         name = flt.system._layout.name_at(int(index))
         raise InvalidValueError(f"params[{name!r}] must be finite to export, not {params[index]}")
+    if complaint := fixed.complaint(flt.system, flt._program):
+        raise InvalidValueError(complaint)
     program = _vectors.clone(flt._program)
     program.work[program.spans["status"].start :] = 0.0
     program["exhaust"] = 0.0

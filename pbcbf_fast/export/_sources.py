@@ -10,6 +10,7 @@ import numpy as np
 
 from pbcbf_fast import Ball, SafetyFilter, Status
 from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._filter import fixed
 from pbcbf_fast._support import capacity
 from pbcbf_fast.export._meanings import barrier_units, meanings
 from pbcbf_fast.export._names import doubles, identifier, quoted
@@ -22,7 +23,7 @@ MOST_LISTED = 64  # more parameters or barriers would bury the interface
 STAMP_BYTES = 8
 # A replay's tolerance. Differences magnify the last bit of a sine, in which libraries differ.
 SAME_LIBM, OTHER_LIBM = "1e-9", "1e-6"
-_READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled", "error")
+_READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled", "error", *fixed.FIELDS)
 _NO_NETWORK = "# The emulated board gets no network, so QEMU warns that its adapter has no peer.\n"
 
 
@@ -60,6 +61,7 @@ def describe(
         "description": _description(flt, program, scenario),
         "extra_definitions": _extra_definitions(flt, name.upper()),
         **{key: getattr(sizes, key) for key in ("states", "inputs", "barriers", "params")},
+        "pinned": sizes.pinned,
         **{status.name: int(status) for status in Status},
         "scanned": max(sizes.scanned, capacity.SCANNED_PARAMETERS),
         "dt": doubles([flt.dt]),
@@ -114,12 +116,17 @@ def _parameter_indices(flt: SafetyFilter) -> dict[str, int]:
 
 def _parameters(flt: SafetyFilter) -> list[str]:
     values, layout, known = flt._program["params"], flt.system._layout, meanings(flt).params
+
+    def how(parameter: str | int) -> str:
+        return "fixed at" if parameter in flt.system.fixed else "exported as"
+
     if not layout:
-        shown = [f"exported as {value:.9g}" for value in values[:MOST_LISTED]]
+        shown = [f"{how(k)} {value:.9g}" for k, value in enumerate(values[:MOST_LISTED])]
         return _listing("p", list(known), list(known.values()), shown) + _more(values.size)
     return [
         f"  p[{span.start}]  {quoted(name)}; "
-        + (f"shape {shape}, row-major" if shape else f"exported as {values[span.start]:.9g}")
+        + (f"shape {shape}, row-major" if shape else f"{how(name)} {values[span.start]:.9g}")
+        + (", fixed" if shape and name in flt.system.fixed else "")
         for (name, span), shape in zip(layout.spans.items(), layout.shapes, strict=True)
     ]
 

@@ -13,11 +13,13 @@ from pbcbf_fast._analysis.homes import find_homes
 from pbcbf_fast._compiler.load import changing_params
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._support import Array, capacity, doubts
+from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.export import _flights
 from pbcbf_fast.export._meanings import typical_state
 from pbcbf_fast.scenarios import Scenario
 
 BAD_EVERY = 41  # ticks
+FAIR_SAMPLE = 1000  # ticks of hostile flights, by which to judge a filter that has no scenario
 NOT_FINITE = (np.nan, np.inf, -np.inf)
 WILD = (1e300, -1e300, 1e30)
 RUNAWAY = 1e12  # a flight whose state grows past this is over
@@ -67,6 +69,7 @@ class _Recorder:
         self._spoilable = self.program["params"][: capacity.SCANNED_PARAMETERS]
         self._changing = np.union1d(changing, range(self._spoilable.size)).astype(int)
         self._ticks = 0
+        self._pinned = program["pinned_place"].astype(int)  # C refuses to change these
 
     def fly(self, flight: _flights.Flight) -> Iterator[_Tick]:
         program, x = self.program, flight.start.copy()
@@ -77,7 +80,11 @@ class _Recorder:
             nominal = flight.command(tick, x)
             arriving = program["queue"][: nominal.size].copy()  # empty with no delay
             sensed, params = x.copy(), self._spoilable.copy()
+            pinned = program["params"][self._pinned]
+            if not ((program["pinned_low"] <= pinned) & (pinned <= program["pinned_high"])).all():
+                raise InvalidValueError("the controller changes a fixed parameter; C would refuse")
             self._spoil(sensed, nominal, self._spoilable)
+            program["params"][self._pinned] = pinned
             u, status = self._step(sensed, nominal)
             self._spoilable[:] = params
             yield _Tick(sensed, nominal, status)
@@ -137,7 +144,8 @@ def record(
         flown += itertools.islice(more, ticks - len(flown))
 
     judged = Counter(Status(tick.status).name for tick in flown[: ordinary or None])
-    doubts.warn_if_uncertified("the exported filter's trial flight", judged)
+    if ordinary or len(flown) >= FAIR_SAMPLE:
+        doubts.warn_if_uncertified("the exported filter's trial flight", judged)
     counts = np.bincount([tick.status for tick in flown], minlength=max(Status) + 1)
     blank = _Tick(np.zeros(program.sizes.states), program["neutral"].copy(), Status.BAD_INPUT)
     example = min(

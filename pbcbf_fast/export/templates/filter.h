@@ -82,13 +82,24 @@ bool @{name}_certified(int status);
  * finite; then nothing changes. */
 bool @{name}_reset(@{name}_workspace *work, const double *under_way);
 
+/* For the setters below: a parameter that is fixed may take only the value that it has. */
+static inline bool @{name}_allows_(const @{name}_workspace *work, size_t index, double value)
+{
+    const size_t fixed = @{pinned};
+    for (size_t k = 0; k != fixed; k++)
+        if ((size_t)work->cells[@{pinned_place_at} + k] == index)
+            return work->cells[@{pinned_low_at} + k] <= value && value <= work->cells[@{pinned_high_at} + k];
+    return true;
+}
+
 /* Set a parameter for the next tick. While one is not finite, ticks give @{NAME}_BAD_INPUT; beyond
  * the first @{scanned}, only those that read it do.
- * Returns false, and changes nothing, if there is no such index or `work` was never initialised. */
+ * Returns false, and changes nothing, if there is no such index, it is fixed at another value, or
+ * `work` was never initialised. */
 bool @{name}_set_param(@{name}_workspace *work, size_t index, double value);
 
 /* Set `count` of them, such as a whole array in row-major order. Returns false, and changes nothing,
- * if they do not all exist or `work` was never initialised. */
+ * if they do not all exist, one is fixed at another value, or `work` was never initialised. */
 static inline bool @{name}_set_params(
     @{name}_workspace *work, size_t first, size_t count, const double *values)
 {
@@ -97,6 +108,9 @@ static inline bool @{name}_set_params(
         return false;
     if (first > total || count > total - first)
         return false;
+    for (size_t i = 0; i < count; i++)
+        if (!@{name}_allows_(work, first + i, values[i]))
+            return false;
     for (size_t i = 0; i < count; i++)
         work->cells[@{params_at} + first + i] = values[i];
     return true;

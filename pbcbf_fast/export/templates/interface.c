@@ -62,7 +62,7 @@ bool @{name}_reset(@{name}_workspace *work, const double *under_way)
 
 bool @{name}_set_param(@{name}_workspace *work, size_t index, double value)
 {
-    if (!ready(work) || index >= @{NAME}_N_PARAMS)
+    if (!ready(work) || index >= @{NAME}_N_PARAMS || !@{name}_allows_(work, index, value))
         return false;
     work->cells[PARAMS_AT + index] = value;
     return true;

@@ -1,0 +1,35 @@
+"""Parameters that a filter was built around, and that therefore must not change under it."""
+
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._support.parameters import SAME
+from pbcbf_fast._system import System
+
+FIELDS = ("pinned_place", "pinned_low", "pinned_high")
+
+
+def settings(system: System) -> dict[str, Any]:
+    """The workspace's fields."""
+    places = system._fixed_places
+    values = system._flat_params[places]
+    room = SAME * np.abs(values)
+    return dict(zip(FIELDS, (places, values - room, values + room), strict=True))
+
+
+def complaint(system: System, program: Program) -> str | None:
+    """If some have changed, a sentence that says which."""
+    places, low, high = (program[name] for name in FIELDS)
+    now = program["params"][places.astype(int)]
+    changed = np.flatnonzero(~((low <= now) & (now <= high)))
+    if not changed.size:
+        return None
+    k = changed[0]
+    more = f", and so have {changed.size - 1} more" if changed.size > 1 else ""
+    return (
+        f"params[{system._layout.name_at(int(places[k]))!r}] is fixed when the filter is built, "
+        f"but has changed from {0.5 * (low[k] + high[k]):.6g} to {now[k]:.6g}{more}. No tick is "
+        "certified until that is undone. For another value, build another filter"
+    )
