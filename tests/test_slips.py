@@ -101,7 +101,7 @@ def test_each_margin_goes_on_the_barriers_of_its_kind():
     [
         ("run stall --margin 2", "leaves no safe set"),
         ("export stall --margin 2 --out c", "for degrees, write 2deg"),
-        ("serve stall --margin 30deg --seconds 0.01", "leaves no safe set"),
+        ("serve stall --margin 30deg --seconds 0.01", "less than 0.2182 and 0.2182 (in rad)"),
         ("run stall --margin 2kt", "does not fit barriers in rad"),
         ("run cruise --margin 2deg", "does not fit barriers in m"),
         ("run stall --margin 2dge", "unknown unit 'dge'"),

@@ -69,4 +69,6 @@ def with_margins(scenario: Scenario, given: Sequence[Quantity]) -> Scenario:
         if given[0].unit is None and _listed(units) == "rad":
             hint = f"A bare margin is in radians; for degrees, write {given[0].value:g}deg"
             raise NoRoomError(f"{error}. {hint}") from None
-        raise NoRoomError(f"{error} (in {_listed(units)})" if all(units) else error) from None
+        named = zip(flt._barrier_names, units, strict=True)
+        tight = [unit for name, unit in named if repr(name) in str(error)]
+        raise NoRoomError(f"{error} (in {_listed(tight)})" if any(tight) else error) from None

@@ -191,7 +191,7 @@ def test_memory_does_not_grow_and_the_plot_keeps_a_single_bad_tick(write, replay
         report, _ = replayed(scenario, log, progress=lambda ticks, share: seen.append(share))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.05 * peaks[0]
+    assert peaks[1] - peaks[0] < 21_000 * 3 * 8  # less than the added times and states alone
     assert 0.0 < seen[-10] < seen[-5] < seen[-1] == 1.0
     times, heights = report.plot().axes[0].lines[0].get_data()
     assert len(times) == 4096
