@@ -10,7 +10,7 @@ from .protection import ground_filter
 def main(arguments: list[str] | None = None) -> int:
     """Returns 1 if a filtered flight crashed."""
     parser = argparse.ArgumentParser("python -m examples.ground_avoidance", description=__doc__)
-    parser.add_argument("--seed", type=int, default=0, help="the run, or a campaign's first")
+    parser.add_argument("--seed", type=int, help="the run (default 2), or a campaign's first (0)")
     parser.add_argument("--plot", type=Path, default="ground.png", help="default: %(default)s")
     parser.add_argument(
         "--campaign",
@@ -21,6 +21,8 @@ def main(arguments: list[str] | None = None) -> int:
         help="fly 200 runs, or so many, and print a summary in place of the picture",
     )
     given = parser.parse_args(arguments)
+    if given.seed is None:
+        given.seed = 0 if given.campaign else 2
     if given.seed < 0:
         parser.error(f"--seed must be 0 or more, not {given.seed}")
     if given.campaign is not None and given.campaign < 1:
@@ -37,7 +39,7 @@ def main(arguments: list[str] | None = None) -> int:
         passes = list(campaign.level_passes(flt, seeds[: campaign.LEVEL_PASSES]))
         print(f"\n{campaign.summary(runs, passes)}")
     else:
-        plot.draw(runs[0]).savefig(given.plot)
+        plot.draw(runs[0], given.plot)
         print(f"Wrote {given.plot}")
     return int(any(run.filtered.crashed for run in runs))
 

@@ -11,6 +11,7 @@ from pbcbf_fast import SafetyFilter
 from .f16 import KNOT
 from .flight import Flight, certified_run, fly
 from .pilot import KINDS, draw_speed, level_pass
+from .terrain import on_map
 
 LEVEL_PASSES = 20
 
@@ -27,6 +28,11 @@ class Run(NamedTuple):
     @property
     def kind(self) -> str:
         return KINDS[self.seed % len(KINDS)]
+
+    @property
+    def needs_the_filter(self) -> bool:
+        """Whether it crashes unfiltered into real ground, not that which is assumed off the map."""
+        return self.unfiltered.crashed and bool(on_map(self.unfiltered.track[-1]))
 
     def __str__(self) -> str:
         def outcome(flight: Flight) -> str:
@@ -61,7 +67,7 @@ def summary(runs: list[Run], passes: list[Flight]) -> str:
         if some := [run for run in runs if kind in (run.kind, "all")]:
             least = [run.filtered.clearance.min() for run in some]
             lines.append(
-                f"{kind:8}{len(some):6}{sum(run.unfiltered.crashed for run in some):18}"
+                f"{kind:8}{len(some):6}{sum(run.needs_the_filter for run in some):18}"
                 f"{sum(run.filtered.crashed for run in some):16}"
                 f"{min(least):23.0f} m{np.median(least):6.0f} m"
             )
@@ -70,6 +76,7 @@ def summary(runs: list[Run], passes: list[Flight]) -> str:
     escapes = Counter(escape for flight in flights for escape in flight.escapes)
     alarms = sum(not all(status.certified for status in flight.statuses) for flight in flights)
     ticks = 1e3 * np.concatenate([flight.tick_seconds for flight in flights])
+    median, high, longest = np.percentile(ticks, [50, 99, 100])
     untouched = sum(not flight.changed.any() for flight in passes)
     return "\n".join(
         [
@@ -78,8 +85,7 @@ def summary(runs: list[Run], passes: list[Flight]) -> str:
             "Ticks: " + ", ".join(f"{count:,} {name}" for name, count in statuses.most_common()),
             "Escapes: " + ", ".join(f"{count:,} {name}" for name, count in escapes.most_common()),
             f"Runs with an uncertified tick: {alarms}",
-            f"CPU time of a tick: median {np.median(ticks):.1f} ms, "
-            f"99% {np.percentile(ticks, 99):.1f} ms, longest {ticks.max():.1f} ms",
+            f"CPU time of a tick: median {median:.1f} ms, 99% {high:.1f}, longest {longest:.1f}",
             f"Level passes left alone: {untouched} of {len(passes)}",
         ]
     )

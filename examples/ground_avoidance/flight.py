@@ -1,4 +1,4 @@
-"""One flight of JSBSim's F-16, with the filter between the pilot and the fly-by-wire, or without."""
+"""One flight of JSBSim's F-16, with or without the filter ahead of its fly-by-wire."""
 
 import time
 from dataclasses import dataclass
