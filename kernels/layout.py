@@ -227,6 +227,10 @@ class Workspace:
     rows: Annotated[Pointer, "barriers", "inputs"]
     bounds: Annotated[Pointer, "barriers"]
     solver_steps_left: int
+    active_count: int  # the constraints that held the direct solver's last answer
+    active: Annotated[Pointer, "lanes"]
+    basis: Annotated[Pointer, "lanes", "inputs"]
+    triangle: Annotated[Pointer, "lanes", "lanes"]
 
     # What one tick's predictions tell its guard.
     chosen: int  # the escape that the rows are built on

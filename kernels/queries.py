@@ -223,7 +223,7 @@ def solve_qp(work: Workspace, solver: int, context: int, v: Pointer, repeats: in
     outcome = 0
     for _ in range(repeats):
         allow_steps(work)
-        outcome = solve(work, solver, context, v)
+        outcome = solve(work, solver, context, True, v)
     return outcome
 
 

@@ -1,4 +1,7 @@
-"""Each peer runs in a virtual environment of its own, under .peers/, as their needs conflict."""
+"""Each peer runs in a virtual environment of its own, under .peers/, as their needs conflict.
+
+It has a NAME.txt of requirements and a run_NAME.py.
+"""
 
 import json
 import os
@@ -11,7 +14,6 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 HOME = HERE.parents[1] / ".peers"
-PEERS = ("cbfpy", "cbfjax")  # each has a NAME.txt of requirements and a run_NAME.py
 VARIABLES = {
     "JAX_ENABLE_X64": "1",
     "JAX_PLATFORMS": "cpu",
@@ -34,18 +36,9 @@ def prepare(peer: str) -> Path:
     return python
 
 
-def run_script(python: str | Path, script: str | Path, *arguments: str) -> dict[str, Any]:
-    """Run any contestant, and return its JSON, with the ``seconds`` from launch to that output."""
-    command = [python, script, *arguments]
+def run(peer: str, *arguments: str) -> Any:
+    """Run the peer's script in its own environment, and return its JSON with the ``seconds``."""
+    command = [prepare(peer), HERE / f"run_{peer}.py", *arguments]
     start = time.perf_counter()
-    with subprocess.Popen(command, env=os.environ | VARIABLES, stdout=subprocess.PIPE) as process:
-        line = process.stdout.readline()
-        seconds = time.perf_counter() - start  # the interpreter's shutdown is not counted
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return json.loads(line) | {"seconds": seconds}
-
-
-def run(peer: str, *arguments: str) -> dict[str, Any]:
-    """Run the peer's script in its own environment, as `run_script` does."""
-    return run_script(prepare(peer), HERE / f"run_{peer}.py", *arguments)
+    printed = subprocess.check_output(command, env=os.environ | VARIABLES)
+    return json.loads(printed) | {"seconds": time.perf_counter() - start}

@@ -1,15 +1,15 @@
-"""The problem that every contestant solves, and how each is measured. It needs only NumPy.
+"""The problems that the contestants solve, and how each is measured. It needs only NumPy.
 
-A planar double integrator, x = [px, py, vx, vy] with inputs in [-1, 1]^2 m/s^2, must stay out of
-the unit disc at the origin while its nominal input drives it in. A contestant is a script that
-calls `main`. It prints one JSON object, and with ``--first`` it stops after one result, so that
-its driver can time launch to first result.
+A contestant is a script that calls `main`, and answers in lines of JSON. The first comes with its
+first result, so that its driver can time the launch. It then takes one order a line from standard
+input: ``time`` for a batch of timed calls, or ``fly`` for closed-loop runs.
 """
 
 import argparse
 import contextlib
 import gc
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -17,13 +17,83 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-RADIUS = 1.0  # m
-LIMIT = 1.0  # m/s^2, on each axis
-DT = 0.01  # s
 PREDICTION_STEP = 0.05  # s
-HORIZON = 2.5  # s
-NOMINAL = np.array([1.0, 0.0])
-CHANGED = 0.01  # m/s^2: an intervention, well clear of an interior-point solver's tolerance
+HORIZON = 2.5  # s, for the peers that predict
+CHANGED = 0.01  # of the limit: an intervention, well clear of an interior-point solver's tolerance
+STATES = 1000
+BATCH_SECONDS, WARM_UP = 0.01, 5  # a turn is short, so that all see the same load on the machine
+
+
+class Discs:
+    """A planar double integrator, x = [px, py, vx, vy], is driven at a disc by the input (1, 0)."""
+
+    dt, limit, inputs = 0.01, 1.0, 2  # s; m/s^2 on each axis
+
+    def __init__(self, count: int, radius: float, top_speed: float, gaps: tuple[float, float]):
+        side = math.ceil(math.sqrt(count))
+        self.centres = 3.0 * np.array([(k % side, k // side) for k in range(count)])
+        self.radius, self._ranges = radius, [(0.5, top_speed), gaps, (-0.3, 0.3), (-0.1, 0.1)]
+
+    def states(self, count: int) -> np.ndarray:
+        """Approaches from 0.5 m/s up, from a gap outside the braking distance."""
+        random = np.random.default_rng(0)
+        speed, gap, bearing, aim = random.uniform(*np.transpose(self._ranges), (count, 4)).T
+        distance = self.radius + speed**2 / (2 * self.limit) + gap
+        position = random.choice(self.centres, count).T
+        position -= distance * np.array([np.cos(bearing), np.sin(bearing)])
+        velocity = speed * np.array([np.cos(bearing + aim), np.sin(bearing + aim)])
+        return np.column_stack([*position, *velocity])
+
+    def nominal(self, x: np.ndarray) -> np.ndarray:
+        return np.array([1.0, 0.0])
+
+    def clearance(self, x: np.ndarray) -> float:
+        return np.linalg.norm(x[:2] - self.centres, axis=1).min() - self.radius
+
+    def advance(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return x + self.dt * np.r_[x[2:] + 0.5 * self.dt * u, u]  # exact, as the input is held
+
+
+class Fleet:
+    """Ten planar robots, whose inputs are their velocities, all drive at the origin."""
+
+    robots, diameter = 10, 0.15  # m
+    dt, limit, inputs = 0.033, 0.2, 20  # s; m/s on each axis
+    first, second = np.triu_indices(robots, k=1)
+
+    def states(self, count: int) -> np.ndarray:
+        """Scattered within 0.4 to 0.8 m of the origin, and at least 5 mm clear of each other."""
+        random, found = np.random.default_rng(0), []
+        for reach in random.uniform(0.4, 0.8, count):
+            places: list[tuple[float, float]] = []
+            while len(places) < self.robots:
+                place = tuple(random.uniform(-reach, reach, 2))
+                gaps = (math.dist(place, other) - self.diameter for other in places)
+                if math.hypot(*place) < reach and min(gaps, default=1.0) > 0.005:
+                    places.append(place)
+            found.append(np.ravel(places))
+        return np.array(found)
+
+    def nominal(self, x: np.ndarray) -> np.ndarray:
+        places = x.reshape(-1, 2)
+        distances = np.linalg.norm(places, axis=1, keepdims=True)
+        return (-self.limit * places / np.maximum(distances, self.limit)).ravel()
+
+    def clearance(self, x: np.ndarray) -> float:
+        places = x.reshape(-1, 2)
+        gaps = np.linalg.norm(places[self.first] - places[self.second], axis=1)
+        return gaps.min() - self.diameter
+
+    def advance(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return x + self.dt * u
+
+
+def forest(count: int) -> Discs:
+    """Discs of radius 0.5 m on a 3 m grid, with a clear run at each."""
+    return Discs(count, 0.5, 1.5, (0.05, 0.3))
+
+
+PROBLEMS = {"disc": Discs(1, 1.0, 1.9, (0.15, 0.8)), "forest": forest(100), "fleet": Fleet()}
 
 
 class Contestant(NamedTuple):
@@ -34,78 +104,62 @@ class Contestant(NamedTuple):
     convert: Callable[[np.ndarray], Any] = np.array
 
 
-def states(count: int = 1000) -> np.ndarray:
-    """Approaches at 0.5-1.9 m/s, from 0.15-0.8 m outside the braking distance."""
-    ranges = np.array([(0.5, 1.9), (0.15, 0.8), (-0.3, 0.3), (-0.1, 0.1)])
-    speed, gap, bearing, aim = np.random.default_rng(0).uniform(*ranges.T, (count, 4)).T
-    distance = RADIUS + speed**2 / (2 * LIMIT) + gap
-    position = -distance * np.array([np.cos(bearing), np.sin(bearing)])
-    velocity = speed * np.array([np.cos(bearing + aim), np.sin(bearing + aim)])
-    return np.column_stack([*position, *velocity])
-
-
-def percentiles(microseconds: np.ndarray) -> dict[str, float] | None:
-    if not microseconds.size:
-        return None
-    values = np.percentile(microseconds, [50, 99, 100]).tolist()
-    return dict(zip(["p50", "p99", "max"], values, strict=True))
-
-
-def time_calls(contestant: Contestant, rounds: int) -> dict[str, Any]:
-    """Time each call on its own. The order is shuffled, so that no warm start is flattered."""
+def batches(problem: Discs | Fleet, contestant: Contestant):
+    """Microseconds for each call that intervenes. The order is shuffled against warm starts."""
     step, convert = contestant
-    arguments, nominal = [convert(x) for x in states()], convert(NOMINAL)
-    # This round also warms the contestant up.
-    changed = np.array([np.abs(np.asarray(step(x, nominal)) - NOMINAL).max() for x in arguments])
-    rng = np.random.default_rng(1)
-    order = np.concatenate([rng.permutation(len(arguments)) for _ in range(rounds)])
-    clock, nanoseconds = time.perf_counter_ns, []
+    states, clock, random = problem.states(STATES), time.perf_counter_ns, np.random.default_rng(1)
+    calls = []
+    for x in states:
+        nominal = problem.nominal(x)
+        call = convert(x), convert(nominal)
+        if np.abs(np.asarray(step(*call)) - nominal).max() > CHANGED * problem.limit:
+            calls.append(call)
     gc.disable()
-    try:
-        for x in [arguments[index] for index in order]:
+    while True:
+        order = [calls[k] for k in random.permutation(len(calls))]
+        for x, nominal in order[:WARM_UP]:
+            step(x, nominal)
+        nanoseconds, deadline = [], clock() + 1e9 * BATCH_SECONDS
+        for x, nominal in order[WARM_UP:]:
             start = clock()
             step(x, nominal)
             end = clock()
             nanoseconds.append(end - start)
-    finally:
-        gc.enable()
-    microseconds, intervened = np.array(nanoseconds) / 1e3, changed[order] > CHANGED
-    return {
-        "calls": len(order),
-        "intervened": float(intervened.mean()),
-        "step_us": percentiles(microseconds),
-        "intervening_us": percentiles(microseconds[intervened]),
-    }
+            if end > deadline:
+                break
+        yield [taken / 1e3 for taken in nanoseconds]
 
 
-def clearance(contestant: Contestant, runs: int = 10, seconds: float = 6.0) -> float:
-    """The lowest distance to the disc in closed loop, in m, from the first few of the states."""
+def clearance(problem: Discs | Fleet, contestant: Contestant, runs: int = 5) -> float:
+    """The least in closed loop, in m, over six seconds from each of the first few states."""
     step, convert = contestant
-    nominal, distances = convert(NOMINAL), []
-    for x in states(runs):
-        for _ in range(round(seconds / DT)):
-            u = np.clip(np.asarray(step(convert(x), nominal)), -LIMIT, LIMIT)
-            x[:2] += DT * x[2:] + 0.5 * DT**2 * u  # exact, as the input is held
-            x[2:] += DT * u
-            distances.append(np.hypot(x[0], x[1]))
-    return float(np.min(distances) - RADIUS)
+    least = math.inf
+    for x in problem.states(runs):
+        state = x
+        for _ in range(round(6.0 / problem.dt)):
+            u = np.asarray(step(convert(state), convert(problem.nominal(state))))
+            state = problem.advance(state, np.clip(u, -problem.limit, problem.limit))
+            least = np.minimum(least, problem.clearance(state))
+    return float(least)
 
 
 def main(
-    build: Callable[[argparse.Namespace], Contestant],
+    build: Callable[[Any, argparse.Namespace], Contestant],
     parser: argparse.ArgumentParser | None = None,
-    rounds: int = 20,
 ) -> None:
     """Run a contestant's command line. ``parser`` holds its own options, which ``build`` gets."""
     parser = parser or argparse.ArgumentParser()
-    parser.add_argument("--first", action="store_true", help="compute one result and exit")
-    parser.add_argument("--rounds", type=int, default=rounds, help="timed passes over the states")
-    options = parser.parse_args()
+    parser.add_argument("problem", choices=PROBLEMS)
+    options, answers = parser.parse_args(), sys.stdout
+    problem = PROBLEMS[options.problem]
+
+    def answer(value: Any) -> None:
+        print(json.dumps(value), file=answers, flush=True)
+
     with contextlib.redirect_stdout(sys.stderr):  # some libraries print advice
-        contestant = build(options)
-        first = contestant.step(contestant.convert(states(1)[0]), contestant.convert(NOMINAL))
-        result: dict[str, Any] = {"first_input": np.asarray(first).tolist()}
-        if not options.first:
-            result |= time_calls(contestant, options.rounds)
-            result["clearance_m"] = clearance(contestant)
-    print(json.dumps(result), flush=True)
+        step, convert = contestant = build(problem, options)
+        [x] = problem.states(1)
+        answer(np.asarray(step(convert(x), convert(problem.nominal(x)))).tolist())
+        timed = batches(problem, contestant)
+        for order in sys.stdin:
+            answer(next(timed) if order == "time\n" else clearance(problem, contestant))

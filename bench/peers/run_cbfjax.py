@@ -9,6 +9,7 @@ from cbfjax.barriers import BackupBarrier, Barrier
 from cbfjax.dynamics import DoubleIntegratorDynamics
 from cbfjax.safe_controls.backup_safe_control import MinIntervBackupSafeControl
 
+DISC = problem.PROBLEMS["disc"]
 SETTINGS = {
     "horizon": problem.HORIZON,
     "time_steps": problem.PREDICTION_STEP,
@@ -21,18 +22,18 @@ SETTINGS = {
 
 
 def distance(x):
-    return jnp.linalg.norm(x[:2]) - problem.RADIUS
+    return jnp.linalg.norm(x[:2]) - DISC.radius
 
 
 def brake(x):
-    return -problem.LIMIT * jnp.tanh(10.0 * x[2:])  # cbfjax differentiates it, so it is smooth
+    return -DISC.limit * jnp.tanh(10.0 * x[2:])  # cbfjax differentiates it, so it is smooth
 
 
 def stopped_outside(x):
-    return distance(x) - x[2:] @ x[2:] / (2 * problem.LIMIT)
+    return distance(x) - x[2:] @ x[2:] / (2 * DISC.limit)
 
 
-def build(options: argparse.Namespace) -> problem.Contestant:
+def build(task, options: argparse.Namespace) -> problem.Contestant:
     jax.config.update("jax_cpu_enable_async_dispatch", False)  # no hand-over between threads
     dynamics = DoubleIntegratorDynamics()
     barrier = BackupBarrier(
@@ -51,8 +52,8 @@ def build(options: argparse.Namespace) -> problem.Contestant:
             dynamics=dynamics,
             barrier=barrier,
             desired_control=lambda _: u_nominal,
-            control_low=[-problem.LIMIT] * 2,
-            control_high=[problem.LIMIT] * 2,
+            control_low=[-DISC.limit] * 2,
+            control_high=[DISC.limit] * 2,
         )
         return control.optimal_control(x, control.get_init_state())[0]
 
@@ -62,4 +63,4 @@ def build(options: argparse.Namespace) -> problem.Contestant:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--integrator", default="euler", help="one of cbfjax's methods")
-    problem.main(build, parser, rounds=3)
+    problem.main(build, parser)

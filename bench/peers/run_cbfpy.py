@@ -1,4 +1,4 @@
-"""cbfpy's plain second-order barrier, with no prediction."""
+"""cbfpy's plain barrier, with no prediction."""
 
 import argparse
 
@@ -8,19 +8,11 @@ import problem
 from cbfpy import CBF, CBFConfig
 
 
-class Disc(CBFConfig):
-    def __init__(self, gain: float) -> None:
-        self.gain = gain
-        super().__init__(n=4, m=2, u_min=[-problem.LIMIT] * 2, u_max=[problem.LIMIT] * 2)
-
-    def f(self, z):
-        return jnp.array([z[2], z[3], 0.0, 0.0])
-
-    def g(self, z):
-        return jnp.eye(4, 2, -2)
-
-    def h_2(self, z):
-        return jnp.array([jnp.linalg.norm(z[:2]) - problem.RADIUS])
+class Config(CBFConfig):
+    def __init__(self, task, states: int, gain: float) -> None:
+        self.task, self.gain = task, gain
+        limits = [task.limit] * task.inputs
+        super().__init__(n=states, m=task.inputs, u_min=[-u for u in limits], u_max=limits)
 
     def alpha(self, h):
         return self.gain * h
@@ -28,9 +20,33 @@ class Disc(CBFConfig):
     alpha_2 = alpha
 
 
-def build(options: argparse.Namespace) -> problem.Contestant:
+class Discs(Config):
+    def f(self, z):
+        return jnp.array([z[2], z[3], 0.0, 0.0])
+
+    def g(self, z):
+        return jnp.eye(4, 2, -2)
+
+    def h_2(self, z):
+        return jnp.linalg.norm(z[:2] - self.task.centres, axis=1) - self.task.radius
+
+
+class Fleet(Config):
+    def f(self, z):
+        return jnp.zeros(self.task.inputs)
+
+    def g(self, z):
+        return jnp.eye(self.task.inputs)
+
+    def h_1(self, z):
+        places, task = z.reshape(-1, 2), self.task
+        return jnp.linalg.norm(places[task.first] - places[task.second], axis=1) - task.diameter
+
+
+def build(task, options: argparse.Namespace) -> problem.Contestant:
     jax.config.update("jax_cpu_enable_async_dispatch", False)  # no hand-over between threads
-    cbf = CBF.from_config(Disc(options.gain))
+    kind = Fleet if isinstance(task, problem.Fleet) else Discs
+    cbf = CBF.from_config(kind(task, task.states(1).size, options.gain))
     step = jax.jit(cbf.safety_filter)  # binding the filter in saves a little on each call
     return problem.Contestant(lambda x, u: step(x, u).block_until_ready(), jax.device_put)
 

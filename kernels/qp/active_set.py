@@ -5,7 +5,8 @@ unconstrained optimum and adds violated constraints one by one, so it ends with 
 with proof that there is none.
 
 The active normals are kept as an orthonormal *basis*, in the metric of the cost, and a *triangle*
-whose column k gives the k-th of them in that basis.
+whose column k gives the k-th of them in that basis. They stay in the workspace, so that a solve
+whose bounds have changed can resume from the last.
 """
 
 import math
@@ -13,11 +14,18 @@ import math
 from ..codes import CAPPED, INFEASIBLE, SOLVED
 from ..layout import Pointer, Workspace
 from ..numerics.cholesky import factorise, solve_lower, solve_upper
-from ..numerics.vectors import add_scaled, copy, fill, inner
+from ..numerics.vectors import add_scaled, copy, dot, fill, inner
 from ..primitives import called, inlined, size, stack
 
 ROUNDING = 1e-14  # a violation under this share of the terms involved is none
 DEPENDENT = 1e-12  # a normal this close to the span of the active ones lies in it
+FEW_INPUTS = 4
+
+
+@inlined
+def resumes() -> bool:
+    """With few inputs, to start afresh is as quick. In a ball, the cost changes between solves."""
+    return size.inputs > FEW_INPUTS and not size.ball
 
 
 @inlined
@@ -77,7 +85,7 @@ def _split(count: int, basis: Pointer, vector: Pointer, parts: Pointer) -> float
     return rest
 
 
-@inlined
+@called
 def _divide(work: Workspace, factor: Pointer, transposed: bool, vector: Pointer) -> None:
     """Divide by the cost's Cholesky factor. Of a diagonal one, only reciprocals are stored."""
     if work.diagonal:
@@ -89,21 +97,23 @@ def _divide(work: Workspace, factor: Pointer, transposed: bool, vector: Pointer)
         solve_lower(factor, vector)
 
 
+@called
+def _back_substitute(count: int, triangle: Pointer, vector: Pointer) -> None:
+    for k in range(count - 1, -1, -1):
+        column = triangle + k * (size.inputs + 1)
+        if vector[k] != 0.0:
+            vector[k] /= column[k]
+            add_scaled(k, vector, -vector[k], column, vector)
+
+
 @inlined
-def _directions(
-    work: Workspace,
-    factor: Pointer,
-    count: int,
-    basis: Pointer,
-    triangle: Pointer,
-    primal: Pointer,
-    dual: Pointer,
-) -> float:
+def _directions(work: Workspace, factor: Pointer, count: int, primal: Pointer, dual: Pointer) -> float:
     """How v and the multipliers move as a constraint is pressed. ``primal`` comes as its normal.
 
     Returns the rate at which its shortfall closes: 0 if the active ones forbid it.
     """
-    m, column = size.inputs, triangle + count * (size.inputs + 1)
+    m, basis, triangle = size.inputs, work.basis, work.triangle
+    column = triangle + count * (m + 1)
     _divide(work, factor, False, primal)
     whole = inner(primal, primal)
     rest = _split(count, basis, primal, column)
@@ -111,10 +121,7 @@ def _directions(
     for j in range(m):
         basis[count * m + j] = primal[j] * (1.0 / math.sqrt(rest))
     copy(count, column, dual)
-    for k in range(count - 1, -1, -1):
-        if dual[k] != 0.0:
-            dual[k] /= triangle[k * (m + 1) + k]
-            add_scaled(k, dual, -dual[k], triangle + k * (m + 1), dual)
+    _back_substitute(count, triangle, dual)
     _divide(work, factor, True, primal)
     return rest if count < m and rest > DEPENDENT * DEPENDENT * whole else 0.0
 
@@ -124,15 +131,14 @@ def _rotate(cosine: float, sine: float, first: Pointer, second: Pointer) -> None
     first[0], second[0] = cosine * first[0] + sine * second[0], cosine * second[0] - sine * first[0]
 
 
-@inlined
-def _drop(leaving: int, count: int, basis: Pointer, triangle: Pointer) -> None:
-    """Take out a column, and turn the basis so that the rest form a triangle again."""
-    m = size.inputs
-    copy(
-        (count - 1 - leaving) * (m + 1),
-        triangle + (leaving + 1) * (m + 1),
-        triangle + leaving * (m + 1),
-    )
+@called
+def _drop(work: Workspace, leaving: int, multipliers: Pointer) -> None:
+    """Release a constraint, and turn the basis so that the rest form a triangle again."""
+    m, count, basis, triangle = size.inputs, work.active_count, work.basis, work.triangle
+    work.active_count -= 1
+    for k in range(leaving, count):
+        work.active[k], multipliers[k] = work.active[k + 1], multipliers[k + 1]
+        copy(m + 1, triangle + (k + 1) * (m + 1), triangle + k * (m + 1))
     for k in range(leaving, count - 1):
         corner = triangle + (k * (m + 1) + k)
         length = math.sqrt(corner[0] * corner[0] + corner[1] * corner[1])
@@ -164,6 +170,27 @@ def _start(work: Workspace, share: float, factor: Pointer, v: Pointer) -> None:
         _divide(work, factor, True, v)
 
 
+@inlined
+def _resume(work: Workspace, factor: Pointer, multipliers: Pointer, v: Pointer) -> int:
+    """Move ``v`` onto the active constraints. If one would pull instead of push, return it."""
+    normal, move = stack(size.inputs), stack(size.inputs)
+    m, count = size.inputs, work.active_count
+    fill(m, 0.0, move)
+    for k in range(count):
+        column = work.triangle + k * (m + 1)
+        shortfall = _constraint(work, int(work.active[k]), normal) - inner(normal, v)
+        multipliers[k] = (shortfall - dot(k, column, multipliers)) / column[k]
+        add_scaled(m, move, multipliers[k], work.basis + k * m, move)
+    _back_substitute(count, work.triangle, multipliers)
+    _divide(work, factor, True, move)
+    add_scaled(m, v, 1.0, move, v)
+    leaving, least = -1, 0.0
+    for k in range(count):
+        if multipliers[k] < least:
+            leaving, least = k, multipliers[k]
+    return leaving
+
+
 @called
 def solve_linear(work: Workspace, rows: int, share: float, v: Pointer) -> tuple[int, float]:
     """Solve with the box, if there is one, and the first ``rows`` rows.
@@ -172,23 +199,30 @@ def solve_linear(work: Workspace, rows: int, share: float, v: Pointer) -> tuple[
     Returns the outcome and, if infeasible, how far the last row's bound must at least come down.
     """
     factor, start = stack(size.inputs * size.inputs), stack(size.inputs)
-    active, multipliers = stack(size.inputs + 1), stack(size.inputs + 1)
-    primal, dual = stack(size.inputs), stack(size.inputs + 1)
-    basis = stack((size.inputs + 1) * size.inputs)
-    triangle = stack((size.inputs + 1) * (size.inputs + 1))
-    m, count, pressing = size.inputs, 0, False
+    primal, dual, multipliers = stack(size.inputs), stack(size.inputs + 1), stack(size.inputs + 1)
+    m, active, pressing = size.inputs, work.active, False
+    work.active_count *= resumes()
     _start(work, share, factor, start)
     copy(m, start, v)
+    resuming = work.active_count > 0
     for _ in range(work.solver_steps_left):
         work.solver_steps_left -= 1
         work.direct_iterations += 1
+        count = work.active_count
+        if resumes() and resuming:
+            copy(m, start, v)
+            leaving = _resume(work, factor, multipliers, v)
+            resuming = leaving >= 0
+            if resuming:
+                _drop(work, leaving, multipliers)
+            continue
         if not pressing:
             index = _most_violated(work, rows, count, active, start, v)
             if index < 0:
                 return SOLVED, 0.0
             active[count], multipliers[count] = index, 0.0
         shortfall = _constraint(work, int(active[count]), primal) - inner(primal, v)
-        closing = _directions(work, factor, count, basis, triangle, primal, dual)
+        closing = _directions(work, factor, count, primal, dual)
         dual[count] = -1.0
 
         length, leaving = shortfall / closing if closing > 0.0 else math.inf, -1
@@ -207,8 +241,7 @@ def solve_linear(work: Workspace, rows: int, share: float, v: Pointer) -> tuple[
         add_scaled(count + 1, multipliers, -length, dual, multipliers)
         pressing = leaving >= 0
         if pressing:
-            _drop(leaving, count, basis, triangle)
-            copy(count - leaving, active + leaving + 1, active + leaving)
-            copy(count - leaving, multipliers + leaving + 1, multipliers + leaving)
-        count += -1 if pressing else 1
+            _drop(work, leaving, multipliers)
+        else:
+            work.active_count += 1
     return CAPPED, 0.0

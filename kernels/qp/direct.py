@@ -159,13 +159,18 @@ def _solve_rows(work: Workspace, rows: int, yielding: bool, v: Pointer) -> int:
 
 
 @called
-def solve_direct(work: Workspace, rows: int, v: Pointer) -> int:
-    """Solve the QP with its first ``rows`` rows. Whatever the outcome, ``v`` is within limits."""
+def solve_direct(work: Workspace, rows: int, in_order: bool, v: Pointer) -> int:
+    """Solve the QP with its first ``rows`` rows. Whatever the outcome, ``v`` is within limits.
+
+    Rows that conflict are served only if ``in_order``, since that can take a solve for each.
+    """
     m = size.inputs
     for j in range(m):
         v[j] = 0.0  # the anchor, which is within them
+    work.active_count = 0
     outcome = _solve_rows(work, rows, False, v)
-    if outcome == INFEASIBLE:
+    if outcome == INFEASIBLE and in_order:
+        work.active_count = 0
         outcome = _solve_rows(work, 0, False, v)
         for index in range(rows):
             wanted = work.bounds[index]
@@ -186,6 +191,7 @@ def exhaust_direct(work: Workspace) -> None:
     for j in range(size.inputs):
         work.target[j] = 1e3
     for _ in range(work.solver_steps_left):
+        work.active_count = 0
         if solve_linear(work, size.barriers, 1.0, v)[0] == CAPPED:
             break
     copy(size.inputs, target, work.target)

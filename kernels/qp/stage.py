@@ -58,7 +58,7 @@ def _is_optimal(
 
 
 @called
-def solve(work: Workspace, solver: int, context: int, v: Pointer) -> int:
+def solve(work: Workspace, solver: int, context: int, in_order: bool, v: Pointer) -> int:
     """Solve the QP in the workspace, and return the outcome. ``solver`` is ProxQP's, or 0."""
     rows, bounds = stack(PROXQP_ROWS * size.inputs), stack(PROXQP_ROWS)
     multipliers = stack(PROXQP_ROWS)
@@ -67,7 +67,7 @@ def solve(work: Workspace, solver: int, context: int, v: Pointer) -> int:
     for barrier in range(min(size.barriers, PROXQP_ROWS) if work.exhaust else size.barriers):
         if _can_bind(work, barrier) or work.exhaust:
             if count == PROXQP_ROWS:
-                return solve_direct(work, size.barriers, v)
+                return solve_direct(work, size.barriers, in_order, v)
             row = work.rows + barrier * m
             copy(m, row, rows + count * m)
             bounds[count] = work.bounds[barrier]
@@ -86,4 +86,4 @@ def solve(work: Workspace, solver: int, context: int, v: Pointer) -> int:
         exhaust_direct(work)
     if count == 1 and work.diagonal and not size.ball:
         return solve_one_row(work, last, v)
-    return solve_direct(work, size.barriers, v)
+    return solve_direct(work, size.barriers, in_order, v)

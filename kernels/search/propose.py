@@ -37,7 +37,7 @@ def set_anchor(work: Workspace, nominal: Pointer) -> None:
     # Clipping finds the nearest only for a box with diagonal weights.
     beyond = dot(size.inputs, work.target, work.target) > 1e-24
     if (size.ball or not work.diagonal) and (beyond or work.exhaust):
-        solve_direct(work, 0, v)
+        solve_direct(work, 0, False, v)
         for j in range(size.inputs):
             work.anchor[j] += v[j] * work.scale[j]
         clip(work, work.anchor)
@@ -49,13 +49,13 @@ def _solve_or_concede(work: Workspace, solver: int, context: int, v: Pointer) ->
     """Solve the QP. If gamma's pace cannot be kept for all, give way toward what safety needs."""
     wanted = stack(size.barriers)
     copy(size.barriers, work.bounds, wanted)
-    solved = solve(work, solver, context, v) == SOLVED
+    solved = solve(work, solver, context, work.method != GUARDED, v) == SOLVED
     for share in CONCESSIONS:
         if (solved and not work.exhaust) or work.method != GUARDED:
             break
         for barrier in range(size.barriers):
             work.bounds[barrier] = wanted[barrier] + share * (work.needs[barrier] - wanted[barrier])
-        solved = solve(work, 0, 0, v) == SOLVED
+        solved = solve(work, 0, 0, share == CONCESSIONS[-1], v) == SOLVED
     return solved
 
 

@@ -57,7 +57,8 @@ def take_refuge(
             for barrier in range(size.barriers):
                 row = work.rows + barrier * m
                 work.bounds[barrier] = min(least[barrier] + depth, highest_value(work, row))
-            if solve_direct(work, size.barriers, v) == SOLVED and not work.exhaust:
+            outcome = solve_direct(work, size.barriers, depth == DEPTHS[-1], v)
+            if outcome == SOLVED and not work.exhaust:
                 break
         to_input(work, x, v, u)
     clip(work, u)
