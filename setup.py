@@ -1,6 +1,13 @@
-"""Builds the Cython extensions. To rebuild what changed: python setup.py build_ext --inplace"""
+"""Builds the Cython extensions, and compiles the kernels and the stall demo in advance.
 
+To rebuild the extensions that changed: python setup.py build_ext --inplace
+"""
+
+import os
 import re
+import shutil
+import subprocess
+import sys
 import sysconfig
 import tempfile
 from importlib.metadata import distribution
@@ -8,13 +15,20 @@ from pathlib import Path
 
 import numpy as np
 from Cython.Build import cythonize
-from setuptools import Extension, find_packages, setup
+from setuptools import Command, Extension, find_packages, setup
+from setuptools.command.build import build
 from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
 NATIVE = Path("pbcbf_fast/_native")
 FLAGS = ["-O3", "-g0", "-DNDEBUG", "-fvisibility=hidden"]
+PREBUILT = Path("pbcbf_fast/_compiler/prebuilt")
+DEMO = """
+from pbcbf_fast.scenarios import stall
+for method in ("basic", "paper", "guarded"):
+    stall(method=method).simulate(0.1)
+"""
 
 
 def headers(package: str) -> str:
@@ -108,6 +122,42 @@ class BuildWithNotices(build_py):
             (folder / f"LICENSE.{name}").write_text("\n\n".join(dict.fromkeys(parts)), "utf-8")
 
 
+class Prebuild(Command):
+    """Runs the demo with a folder in the package as its cache.
+
+    The kernels then serve any processor of this family, and the demo any that is like this one.
+    """
+
+    user_options = ()
+    editable_mode = False
+
+    def initialize_options(self) -> None:
+        self.build_lib = None
+
+    def finalize_options(self) -> None:
+        self.set_undefined_options("build", ("build_lib", "build_lib"))
+
+    def run(self) -> None:
+        top = Path("." if self.editable_mode else self.build_lib).resolve()
+        shutil.rmtree(top / PREBUILT, ignore_errors=True)
+        search_path = [str(top), *filter(None, [os.environ.get("PYTHONPATH")])]
+        settings = {
+            "PYTHONPATH": os.pathsep.join(search_path),
+            "PYTHONDONTWRITEBYTECODE": "1",
+            "PBCBF_CACHE_DIR": str(top / PREBUILT),
+        }
+        (top / PREBUILT).mkdir(parents=True)
+        command = [sys.executable, "-P", "-c", DEMO]
+        if subprocess.run(command, env=os.environ | settings, check=False).returncode:
+            self.warn("nothing could be compiled in advance, so the first filter will take longer")
+        for entry in (top / PREBUILT).iterdir():
+            entry.chmod(0o644)
+
+
+class Build(build):
+    sub_commands = (*build.sub_commands, ("prebuild", None))
+
+
 setup(
     # A checkout reaches kernels/ through a link, which an sdist does not have.
     packages=[
@@ -116,5 +166,10 @@ setup(
         *(f"pbcbf_fast.kernels.{name}" for name in find_packages("kernels")),
     ],
     ext_modules=[extension(source) for source in sorted(NATIVE.glob("*.pyx"))],
-    cmdclass={"build_ext": BuildExtensions, "build_py": BuildWithNotices},
+    cmdclass={
+        "build": Build,
+        "build_ext": BuildExtensions,
+        "build_py": BuildWithNotices,
+        "prebuild": Prebuild,
+    },
 )

@@ -4,12 +4,13 @@ import errno
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from pbcbf_fast._compiler import cache
+from pbcbf_fast._compiler import cache, notice
 
 MODEL = """
 import sys, helpers
@@ -79,3 +80,27 @@ def test_the_least_used_entries_make_room(folder, monkeypatch):
         [new] = set(folder.iterdir()) - before
         os.utime(new, (age, age))
     assert [cache.cached(key, lambda: b"gone") for key in "cba"] == [b"c", b"b", b"gone"]
+
+
+def test_what_was_built_at_install_is_used_and_never_written(folder, tmp_path, monkeypatch):
+    cache.cached("key", lambda: b"at install")
+    monkeypatch.setattr(cache, "PREBUILT", folder)
+    monkeypatch.setenv("PBCBF_CACHE_DIR", str(tmp_path / "own"))
+    assert cache.cached("key", lambda: b"again") == b"at install"
+    assert cache.cached("other", lambda: b"new") == b"new"
+    assert len(list(folder.iterdir())) == len(list((tmp_path / "own").iterdir())) == 1
+
+
+@pytest.mark.parametrize(
+    ("terminal", "compiles", "notices"), [(True, 8, 1), (True, 0, 0), (False, 8, 0)]
+)
+def test_a_long_run_of_compiles_is_mentioned_once_on_a_terminal(
+    folder, monkeypatch, capsys, terminal, compiles, notices
+):
+    cache.cached("stored", bytes)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(notice, "PATIENCE", 0.1)
+    monkeypatch.setattr(notice, "_wait", notice._Wait())
+    for k in range(8):
+        cache.cached(str(k) if k < compiles else "stored", lambda: time.sleep(0.04) or b"")
+    assert capsys.readouterr().err.count("compiling") == notices

@@ -10,13 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 
 import llvmlite
-import numpy as np
 
 from pbcbf_fast import kernels
+from pbcbf_fast._compiler.notice import compiling
 from pbcbf_fast._support.files import write_atomically
 from pbcbf_fast.errors import FileError
 
 MOST_ENTRIES = 1000
+PREBUILT = Path(__file__).with_name("prebuilt")  # entries that setup.py made, which are only read
 _SUFFIX = ".pbcbf"
 
 
@@ -30,7 +31,7 @@ def directory() -> Path:
 @functools.cache
 def _toolchain() -> bytes:
     """A digest of everything, besides the model, that compiled code depends on."""
-    digest = hashlib.sha256(f"{sys.version} {np.__version__} {llvmlite.__version__}".encode())
+    digest = hashlib.sha256(f"{sys.implementation.cache_tag} {llvmlite.__version__}".encode())
     numba = importlib.util.find_spec("numba")  # importing it would take longer than all the rest
     sources = [Path(numba.origin).with_name("_version.py")] if numba and numba.origin else []
     for folder in (Path(kernels.__file__).parent, Path(__file__).parent):
@@ -48,15 +49,18 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
     def seal(content: bytes) -> bytes:
         return hashlib.sha256(name.encode() + content).digest()
 
-    with suppress(OSError, RuntimeError):  # RuntimeError: the user has no home
-        path = directory() / (name + _SUFFIX)
-        stored = path.read_bytes()
-        if stored[:32] == seal(stored[32:]):
-            with suppress(OSError):
-                path.touch()
-            return stored[32:]
+    for folder in (directory, lambda: PREBUILT):
+        with suppress(OSError, RuntimeError):  # RuntimeError: the user has no home
+            path = folder() / (name + _SUFFIX)
+            stored = path.read_bytes()
+            if stored[:32] == seal(stored[32:]):
+                with suppress(OSError):
+                    if folder is directory:
+                        path.touch()
+                return stored[32:]
 
-    content = build()
+    with compiling():
+        content = build()
     with suppress(OSError, RuntimeError, FileError):
         directory().mkdir(mode=0o700, parents=True, exist_ok=True)
         write_atomically(directory() / (name + _SUFFIX), seal(content) + content)

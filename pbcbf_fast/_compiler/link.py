@@ -13,6 +13,7 @@ from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.glue import checked_call, glue
 from pbcbf_fast._compiler.kernel_ir import kernel_bitcode
 from pbcbf_fast._compiler.model import Model, Role
+from pbcbf_fast._compiler.notice import compiling
 from pbcbf_fast._compiler.processor import Processor
 
 
@@ -61,7 +62,8 @@ def link_model(model: Model, entries: Collection[str], processor: Processor) -> 
     adapters = [adapter_module(role, f"adapter{k}") for k, role in enumerate(model.roles)]
     kernels = binding.parse_bitcode(kernel_bitcode())
     joint = binding.parse_assembly(glue(model))
-    return join([kernels, joint, *adapters], entries, processor)
+    with compiling():
+        return join([kernels, joint, *adapters], entries, processor)
 
 
 def link_function(role: Role, name: str, processor: Processor) -> Any:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pbcbf_fast._analysis.times import DEFAULT_HORIZON, Preset
 from pbcbf_fast._compiler.model import Model
+from pbcbf_fast._compiler.notice import compiling
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._filter import account, fixed, options, stored
 from pbcbf_fast._filter.build import Recipe, build
@@ -151,7 +152,8 @@ class SafetyFilter(Tick):
     def _build(self, recipe: Recipe) -> None:
         self._system, self._barriers = recipe.system, recipe.barriers
         self._options = dict(recipe.options)
-        program, self._account = build(recipe)
+        with compiling():  # the trial of derived escapes can take as long
+            program, self._account = build(recipe)
         self._start(program)
         self.reset()
 
