@@ -55,6 +55,9 @@ class Workspace:
     gamma: float
     prediction_step: float
     horizon_steps: int
+    short_steps: int  # in the paper's case, later steps are `growth` times as long,
+    growth: float
+    stop_steps: int  # so that this many reach the horizon
     min_horizon: float
     resolution: float  # the widest gap between looks at an h that may hide a dip
     hold_steps: int  # RK4 steps in one tick
@@ -108,7 +111,7 @@ class Workspace:
     order: Annotated[Pointer, "barriers"]  # the lowest relative degree
     reaches: Annotated[Pointer, "barriers", "inputs"]  # the input acts at that degree
     opposing: Annotated[Pointer, "barriers"]  # the barrier on the other side, or -1
-    take_turns: int  # of such a pair only one falls at a time, so they share one horizon's steps
+    take_turns: int  # of such a pair only one flies far, so they share one horizon's steps
     sluggish: Annotated[Pointer, "barriers"]  # an input reaches h through something like a lag
     reserve: Annotated[Pointer, "barriers"]  # the share of the predicted fall that is kept in hand
 
@@ -145,7 +148,7 @@ class Workspace:
     proxqp_iterations: int
     proxqp_failures: int
     direct_iterations: int
-    scans: int  # of one h, all along one step
+    scans: float  # of one h, all along one step; a mere look or two is a share of one
 
     # What is believed of the plant. Between ticks, the states are those expected at the next.
     error: Annotated[Pointer, "states"]  # of xdot, as learnt
@@ -192,7 +195,8 @@ class Workspace:
     checked_escape: int
     checked_ticks: int
     checked_input: Annotated[Pointer, "inputs"]
-    held_h: Annotated[Pointer, "barriers"]  # when the input has been held
+    held_state: Annotated[Pointer, "states", "joint"]  # when the input has been held
+    held_h: Annotated[Pointer, "barriers"]
     lowest: Annotated[Pointer, "barriers"]
     lowest_time: Annotated[Pointer, "barriers"]
     lowest_spare: Annotated[Pointer, "barriers", "bounded"]
@@ -207,6 +211,16 @@ class Workspace:
     kept_ticks: int
     kept_input: Annotated[Pointer, "inputs"]
     kept_lowest: Annotated[Pointer, "barriers"]
+
+    # The last tick's trial from the end of that tick on, which may serve as this one's prediction.
+    foreseen_escape: int
+    foreseen_params: float  # their fingerprint
+    foreseen_state: Annotated[Pointer, "states", "joint"]
+    foreseen_within: Annotated[Pointer, "states", "joint"]
+    foreseen_h_p: Annotated[Pointer, "barriers", "joint"]
+    foreseen_time: Annotated[Pointer, "barriers", "joint"]
+    foreseen_swing: Annotated[Pointer, "barriers", "joint"]
+    recalled: int  # it does, so the chosen escape settles, though it has not been checked
 
     # What a flight remembers, to tell how it ends. A window is a run of steps.
     path: Annotated[Pointer, "states", "joint"]  # each state's travel so far
@@ -250,7 +264,7 @@ class Workspace:
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon
     steps_before: int  # the counts of work as the guard began
     trials_before: int
-    scans_before: int
+    scans_before: float
 
     # The inputs under way, oldest first. It is last because it has `delay` rows.
     queue: Annotated[Pointer, "inputs"]

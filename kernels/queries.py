@@ -242,7 +242,7 @@ def bare_steps(
         for _step in range(steps):
             backup_lanes(work, barrier, 1, state, u)
             dynamics(work, 1, state, u, rate)
-            rk4(work, barrier, 1, work.prediction_step, state, u, rate, ahead)
+            rk4(work, barrier, True, 1, work.prediction_step, state, u, rate, ahead)
             copy(size.states, ahead, state)
     copy(size.states, state, end)
     return 0

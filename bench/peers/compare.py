@@ -41,7 +41,9 @@ class Running:
             subprocess.run(command, input=b"", stdout=subprocess.DEVNULL, check=True)
         start, pipe, variables = time.perf_counter(), subprocess.PIPE, environments.VARIABLES
         self._process = stack.enter_context(
-            subprocess.Popen(command, env=os.environ | variables, stdin=pipe, stdout=pipe, text=True)
+            subprocess.Popen(
+                command, env=os.environ | variables, stdin=pipe, stdout=pipe, text=True
+            )
         )
         self._answer()
         self.launch = time.perf_counter() - start
@@ -60,7 +62,9 @@ def measure(problem):
     """The contestants take short turns, so that a noisy spell cannot favour one."""
     print(f"measuring: {problem}", file=sys.stderr)
     with ExitStack() as stack:
-        running = {name: Running(stack, problem, *how) for name, how in CONTESTANTS[problem].items()}
+        running = {
+            name: Running(stack, problem, *how) for name, how in CONTESTANTS[problem].items()
+        }
         turns = [{name: one.ask("time") for name, one in running.items()} for _ in range(TURNS)]
         results = {}
         for name, one in running.items():
@@ -79,14 +83,18 @@ def report(problem, results):
         ratios = []
         for peer in sorted({how[0] for how in CONTESTANTS[problem].values()} - {"pbcbf"}):
             quickest = [row for other, row in results.items() if other.startswith(peer)]
-            p50, p99 = (min(r[key] for r in quickest) / results[name][key] for key in ("p50", "p99"))
+            p50, p99 = (
+                min(r[key] for r in quickest) / results[name][key] for key in ("p50", "p99")
+            )
             ratios.append(f"{p50:.1f}x {peer} (p99 {p99:.1f}x)")
         print(f"{name}: {', '.join(ratios)}")
     print(flush=True)
 
 
 def draw(results):
-    rows = {f"{problem}: {name}": row for problem in results for name, row in results[problem].items()}
+    rows = {
+        f"{problem}: {name}": row for problem in results for name, row in results[problem].items()
+    }
     with drawing(PICTURE, 8.0, 4.2) as figure:
         axes = figure.subplots()
         for name, row in reversed(rows.items()):

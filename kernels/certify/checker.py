@@ -103,6 +103,7 @@ def check(
         share_input(work, work.checked_input)
         add_scaled(size.barriers, h, -1.0, work.loss, h)
     finite = hold(work, 0.0, seconds, work.hold_steps, x, work.checked_input, h)
+    copy(size.states * size.joint, x, work.held_state)
     copy(size.barriers, h, work.held_h)
     if size.joint:
         ending = fly_escape(work, escape, promised, seconds, x, h)

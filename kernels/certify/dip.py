@@ -7,7 +7,7 @@ from ..layout import Pointer, Workspace
 from ..model import height
 from ..numerics.vectors import lesser
 from ..primitives import called, inlined, size, stack
-from .tolerances import CLOSER, CORNER_STEPS, CUBIC_FITS, LOST, TANGENT_SHARE
+from .tolerances import CLOSER, CORNER_STEPS, CUBIC_FITS, LOST, TANGENT_SHARE, TWO_LOOKS
 from .tube import has_tube, loss_at
 
 
@@ -56,20 +56,20 @@ def _scan(
     for i in range(size.states):  # even where it is flat, h may be a distance in these states
         moved += work.read[i] * (segment[(2 * size.states + i) * lanes] - segment[i * lanes]) ** 2
     steepest = max(math.sqrt(moved), abs(ends[2]), abs(ends[3]))
-    looks = math.ceil(span / work.resolution)
+    looks = math.ceil(min(span, work.prediction_step) / work.resolution)
     lowest, best, dip, behind, place = ends[1], 1.0, math.inf, 0.0, 0.0
     bracket[0], bracket[3] = 0.0, 1.0
-    for _ in range(CLOSER * looks):
+    for look in range(looks):
         near = (value - work.margin[barrier]) * looks < steepest or work.exhaust
-        ahead = min(place + 1.0 / (CLOSER * looks if near else looks), 1.0)
-        found = _height_at(work, barrier, lanes, segment, span, ahead)
-        if falling and found >= value and value < dip:
-            dip, bracket[0], bracket[3] = value, behind, ahead
-        lowest, best = lesser(lowest, found), ahead if found < lowest else best
-        steepest = max(steepest, abs(found - value) / (ahead - place))
-        behind, place, falling, value = place, ahead, found < value, found
-        if place == 1.0:
-            break
+        parts = CLOSER if near else 1
+        for part in range(parts):
+            ahead = (look * parts + part + 1) / (looks * parts)
+            found = _height_at(work, barrier, lanes, segment, span, ahead)
+            if falling and found >= value and value < dip:
+                dip, bracket[0], bracket[3] = value, behind, ahead
+            lowest, best = lesser(lowest, found), ahead if found < lowest else best
+            steepest = max(steepest, abs(found - value) * (looks * parts))
+            behind, place, falling, value = place, ahead, found < value, found
     if falling and ends[3] >= 0.0 and value < dip:
         dip, bracket[0], bracket[3] = value, behind, 1.0
     if dip < math.inf or work.exhaust:
@@ -119,7 +119,7 @@ def lowest_in_step(
         return end, 1.0, False
 
     # Near a corner the cubic is wrong, though it may happen to be right at any one point.
-    share = share if dips else 0.75
+    share, work.scans = share if dips else 0.75, work.scans + TWO_LOOKS
     value = _height_at(work, barrier, lanes, segment, span, share)
     middle = start + 0.5 * first + 0.25 * second + 0.125 * third
     misfit = abs(start + share * (first + share * (second + share * third)) - value)

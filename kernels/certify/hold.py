@@ -78,11 +78,10 @@ def hold(
             work.last_hdot[barrier] = hdot[barrier]
             _lower(work, barrier, end[barrier], time + (step + 1.0) * span)
         for barrier in range(size.barriers if doubts else 0):
-            if doubtful[barrier]:
+            if doubtful[barrier] and work.scans <= work.scan_limit:
                 ends[0], ends[1] = h[barrier], end[barrier]
                 ends[2], ends[3] = first[barrier], last[barrier]
-                may_scan = work.scans <= work.scan_limit
-                value, share, _ = lowest_in_step(work, barrier, 1, segment, span, ends, may_scan)
+                value, share, _ = lowest_in_step(work, barrier, 1, segment, span, ends, True)
                 _lower(work, barrier, value, time + (step + share) * span)
                 finite &= math.isfinite(value + end[barrier])
         copy(size.barriers, end, h)

@@ -26,37 +26,41 @@ def _coast(
     work: Workspace,
     barrier: int,
     lanes: int,
+    span: float,
     limit: int,
     rising_stops: bool,
+    known_slope: float,
     segment: Pointer,
     u: Pointer,
 ) -> tuple[int, bool, float, float]:
     """Step on from the segment's end while h falls: the loop where a tick spends its time.
 
     Leaves the last step in ``segment`` and its first input in ``u``. Returns the number of steps,
-    whether the backup switched in the last, and hdot at both its ends.
+    whether the backup switched in the last, and hdot at both its ends. Unless ``known_slope`` is
+    NaN, it and the segment's last rate still hold.
     """
     x, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
     ahead, ahead_rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
     first_input, next_input = stack(size.inputs * size.lanes), stack(size.inputs * size.lanes)
-    count, span, exhaust = size.states * lanes, work.prediction_step, work.exhaust != 0
+    count, exhaust = size.states * lanes, work.exhaust != 0
     copy_rows(size.states, lanes, segment + 2 * count, ahead)
     backup_lanes(work, barrier, lanes, ahead, next_input)
     share = SHORT_SHARE * work.blur  # rounding would otherwise show in the stop's time
-    steps, switched, start_slope, end_slope = 0, False, 0.0, 0.0
+    steps, switched, start_slope, end_slope = 0, False, 0.0, known_slope
     for steps in range(limit + 1):
-        dynamics(work, lanes, ahead, next_input, ahead_rate)
-        start_slope, end_slope = (
-            end_slope,
-            slope(work, barrier, lanes, ahead, ahead_rate, share),
-        )
+        if steps > 0 or size.feedback or math.isnan(known_slope):
+            dynamics(work, lanes, ahead, next_input, ahead_rate)
+            start_slope = end_slope
+            end_slope = slope(work, barrier, lanes, ahead, ahead_rate, share)
+        else:
+            copy_rows(size.states, lanes, segment + 3 * count, ahead_rate)
         turned = not end_slope < 0.0 and (steps > 0 or rising_stops)
         if switched or steps == limit or (turned and not exhaust):
             break
         copy_rows(size.states, lanes, ahead, x)
         copy_rows(size.states, lanes, ahead_rate, rate)
         copy_rows(size.inputs, lanes, next_input, first_input)
-        switched = rk4(work, barrier, lanes, span, x, first_input, rate, ahead)
+        switched = rk4(work, barrier, True, lanes, span, x, first_input, rate, ahead)
         if size.feedback:
             backup_lanes(work, barrier, lanes, ahead, next_input)
         if is_bang_bang(work, barrier):
@@ -84,21 +88,25 @@ def _predict(
 
     copy_rows(size.states, lanes, x, end)
     take_lane(size.states, lanes, x, state)
-    lowest, lowest_time = height(work, barrier, state), 0.0
-    time, end_slope, hddot, last_hddot, may_scan = 0.0, 0.0, math.inf, math.inf, True
-    steps_left = max(work.horizon_steps - work.take_turns * spent, 1)
-    switches_left, jumps = RESOLVED_SWITCHES, True
+    lowest = ends[1] = height(work, barrier, state)
+    time, lowest_time, end_slope, hddot, last_hddot = 0.0, 0.0, math.nan, math.inf, math.inf
+    steps_left, short_left = max(work.stop_steps - work.take_turns * spent, 1), work.short_steps
+    switches_left, jumps, may_scan = RESOLVED_SWITCHES, True, True
     # At worst, a prediction that may go on while h rises is examined after every step.
     forced_switch = exhaust and size.feedback != 0
     stride = 1 if forced_switch or (exhaust and not (direct and earliest == 0.0)) else steps_left
-    for _ in range(work.horizon_steps + RESOLVED_SWITCHES):
+    for _ in range(work.stop_steps + RESOLVED_SWITCHES):
+        limit, rising_stops = min(stride, steps_left), direct and time >= earliest
+        if not size.feedback:
+            step = work.prediction_step * (1.0 if short_left > 0 else work.growth)
+            limit = min(limit, short_left) if short_left > 0 else limit
         steps, switched, start_slope, end_slope = _coast(
-            work, barrier, lanes, min(stride, steps_left), direct and time >= earliest, segment, u
+            work, barrier, lanes, step, limit, rising_stops, end_slope, segment, u
         )
         if steps == 0:
             return lowest if math.isfinite(end_slope) else math.nan, lowest_time, True
         work.rk4_steps += steps
-        steps_left -= steps
+        steps_left, short_left = steps_left - steps, short_left - steps
         span, cut = step, False
         if size.feedback and (switched or forced_switch) and (switches_left > 0 or jumps):
             fly_segment(work, HELD, lanes, step, u, segment)
@@ -112,11 +120,8 @@ def _predict(
         last_hddot, hddot = hddot if steps == 1 else math.inf, (end_slope - start_slope) / span
 
         take_lane(size.states, lanes, segment, state)
-        ends[0], ends[2], ends[3] = (
-            height(work, barrier, state),
-            span * start_slope,
-            span * end_slope,
-        )
+        ends[0] = ends[1] if steps == 1 else height(work, barrier, state)
+        ends[2], ends[3] = span * start_slope, span * end_slope
         take_lane(size.states, lanes, end, state)
         ends[1] = height(work, barrier, state)
         value, share, scanned = lowest_in_step(work, barrier, lanes, segment, span, ends, may_scan)

@@ -12,6 +12,7 @@ CLOSER = 4  # times as many looks where h is small against its rate, which a cor
 CUBIC_FITS = 2e-4  # a misfit of this share of h's change moves the cubic's low point by its square
 CORNER_STEPS = 10  # each at least halves the bracket, which leaves a millionth of a dip's depth
 TANGENT_SHARE = 1e-6  # of a step: short enough for a corner, long enough for rounding
+TWO_LOOKS = 1 / 16  # what they count as in a budget of scans, which take 32 looks and more
 
 # Ending settled
 STILL = 1e-11  # a state that moves less in a step is at rest, but for rounding

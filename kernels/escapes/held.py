@@ -4,7 +4,8 @@ import math
 
 from ..codes import BRAKE_LAW, STEADY_LAW
 from ..layout import Pointer, Workspace
-from ..model import derivative
+from ..model import backup, derivative
+from ..numerics.lanes import take_lane
 from ..numerics.limits import clip, shrink
 from ..numerics.vectors import add_scaled, clamp, equal
 from ..primitives import called, inlined, size, stack
@@ -59,6 +60,13 @@ def _spare(work: Workspace, u: Pointer) -> None:
         u[j] = clamp(u[j], neutral + low, neutral + high)
 
 
+@inlined
+def _limit(work: Workspace, u: Pointer) -> None:
+    if work.in_hand > 0.0:
+        _spare(work, u)
+    clip(work, u)
+
+
 @called
 def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -> None:
     """Write the input that a law holds for the next ``span`` seconds, within the limits."""
@@ -75,6 +83,22 @@ def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -
         backup_input(work, law, x, u)
         if size.feedback and not work.calm[law]:
             _calm(work, law, span, x, u)
-    if work.in_hand > 0.0:
-        _spare(work, u)
-    clip(work, u)
+    _limit(work, u)
+
+
+@inlined
+def held_inputs(work: Workspace, law: int, used: int, span: float, x: Pointer, u: Pointer) -> None:
+    """The same for the first ``used`` lanes. A written law can serve them all at once."""
+    state, found = stack(size.states), stack(size.inputs)
+    at_once = size.joint != 0 and work.calm[law] != 0.0
+    if at_once:
+        backup(law, size.lanes, x, work.params, u)
+    for lane in range(size.lanes):
+        if at_once:
+            take_lane(size.inputs, size.lanes, u + lane, found)
+            _limit(work, found)
+        elif lane < used:
+            take_lane(size.states, size.lanes, x + lane, state)
+            held_input(work, law, span, state, found)
+        for j in range(size.inputs):
+            u[j * size.lanes + lane] = found[j]

@@ -5,7 +5,7 @@ at its end.
 """
 
 from ..layout import Pointer, Workspace
-from ..model import derivative, dynamics
+from ..model import derivative, derivative_lanes, dynamics
 from ..numerics.lanes import add_scaled_rows, copy_rows
 from ..numerics.vectors import add_scaled, copy
 from ..primitives import called, inlined, size, stack
@@ -18,6 +18,7 @@ HELD = -1  # in place of a barrier: hold the input instead of following that bar
 def rk4(
     work: Workspace,
     barrier: int,
+    follows: bool,
     lanes: int,
     span: float,
     x: Pointer,
@@ -27,12 +28,13 @@ def rk4(
 ) -> bool:
     """Advance ``span`` seconds from ``x``, where the input is ``u`` and the rate is ``rate``.
 
-    Returns whether the backup law switched inside the step, which RK4 cannot integrate.
+    The input is held, unless it ``follows`` the barrier's backup. Returns whether that switched
+    inside the step, which RK4 cannot integrate.
     """
     total, stage_rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
     stage_input = stack(size.inputs * size.lanes)
     bend, split = stack(size.inputs), stack(size.inputs)
-    follow = size.feedback != 0 and barrier != HELD and not is_bang_bang(work, barrier)
+    follow = size.feedback != 0 and follows and not is_bang_bang(work, barrier)
     copy_rows(size.states, lanes, rate, total)
     copy_rows(size.states, lanes, rate, stage_rate)
     copy_rows(size.inputs, lanes, u, stage_input)
@@ -63,13 +65,18 @@ def _fly_segment(
     work: Workspace, barrier: int, lanes: int, span: float, u: Pointer, segment: Pointer
 ) -> None:
     ahead, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
-    count = size.states * lanes
-    rk4(work, barrier, lanes, span, segment, u, segment + count, ahead)
-    if size.feedback and barrier != HELD:
+    count, follows = size.states * lanes, not size.joint and barrier != HELD
+    rk4(work, barrier, follows, lanes, span, segment, u, segment + count, ahead)
+    if size.feedback and follows:
         backup_lanes(work, barrier, lanes, ahead, u)
-    dynamics(work, lanes, ahead, u, rate)
     copy_rows(size.states, lanes, ahead, segment + 2 * count)
-    copy_rows(size.states, lanes, rate, segment + 3 * count)
+    if size.joint:  # where a tick spends its time; elsewhere a call keeps the code small
+        dynamics(work, lanes, ahead, u, rate)
+        copy_rows(size.states, lanes, rate, segment + 3 * count)
+    elif lanes == 1:
+        derivative(work, segment + 2 * count, u, segment + 3 * count)
+    else:
+        derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
 
 
 @called

@@ -107,7 +107,9 @@ def _back_substitute(count: int, triangle: Pointer, vector: Pointer) -> None:
 
 
 @inlined
-def _directions(work: Workspace, factor: Pointer, count: int, primal: Pointer, dual: Pointer) -> float:
+def _directions(
+    work: Workspace, factor: Pointer, count: int, primal: Pointer, dual: Pointer
+) -> float:
     """How v and the multipliers move as a constraint is pressed. ``primal`` comes as its normal.
 
     Returns the rate at which its shortfall closes: 0 if the active ones forbid it.

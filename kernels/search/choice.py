@@ -37,7 +37,7 @@ def _merit(work: Workspace, ending: int, lowest: Pointer, discount: float) -> fl
 def _adopt(work: Workspace, ending: int) -> None:
     """Take the flight that was checked last as the prediction, and as the answer so far."""
     keep(work)
-    work.chosen, work.outlook = work.checked_escape, ending
+    work.chosen, work.outlook, work.recalled = work.checked_escape, ending, False
     for barrier in range(size.barriers):
         falls = work.lowest[barrier] < work.h[barrier]
         work.h_p[barrier] = work.lowest[barrier] if falls else work.h[barrier]
@@ -64,6 +64,19 @@ def consider(work: Workspace, x: Pointer, escape: int) -> bool:
 
 
 @inlined
+def confirm(work: Workspace, x: Pointer) -> None:
+    """Fly the escape that was only recalled, so that there is a checked flight to improve on."""
+    escape, work.chosen = work.chosen, NO_ESCAPE
+    consider(work, x, escape)
+
+
+@inlined
+def has_settled(work: Workspace) -> bool:
+    """Whether the chosen escape is known to keep every barrier, and to settle."""
+    return work.kept_verdict == SETTLED or work.recalled != 0
+
+
+@inlined
 def choice_at(work: Workspace, index: int) -> int:
     """The law at that place in the list of choices, or `NO_ESCAPE` if none is worth flying."""
     escape = int(work.choices[index])
@@ -73,7 +86,7 @@ def choice_at(work: Workspace, index: int) -> int:
             loss = _loss(work, barrier, work.h_p[barrier])
             if work.usable[barrier] and (escape == NO_ESCAPE or loss > worst):
                 escape, worst = barrier, loss
-    outdone = work.kept_verdict == SETTLED and work.restless[escape] != 0.0
+    outdone = has_settled(work) and work.restless[escape] != 0.0
     return NO_ESCAPE if outdone and not work.exhaust else escape
 
 

@@ -3,14 +3,15 @@
 import math
 
 from ..certify.checker import keep
-from ..codes import CONFLICT, NO_ESCAPE, PASSED
+from ..codes import CONFLICT, NO_ESCAPE, PASSED, SETTLED
 from ..layout import Pointer, Workspace
 from ..model import class_k
 from ..numerics.limits import clip
 from ..numerics.vectors import all_finite, copy, equal, fill
 from ..primitives import called, inlined, size, stack
-from .choice import choice_at
+from .choice import choice_at, confirm
 from .cushion import floor, guard_level
+from .recall import can_recall
 from .refuges import DEEP_INSIDE, REFUGES, first_refuge, take_refuge
 from .secants import to_input, to_variable
 from .trial import affordable, open_budget, try_input
@@ -119,7 +120,13 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
             if affordable(work):
                 try_input(work, x, asked, 1, work.chosen, slack, served)
         return False, status
-    if first == everyone or work.checked_verdict >= work.kept_verdict:
+    if can_recall() and work.recalled and first < everyone and work.checked_verdict < SETTLED:
+        steps, scans = work.rk4_steps, work.scans
+        confirm(work, x)
+        work.outlook = SETTLED  # as the last tick promised
+        work.steps_before += work.rk4_steps - steps  # that was the prediction's work
+        work.scans_before += work.scans - scans
+    elif first == everyone or work.checked_verdict >= work.kept_verdict:
         keep(work)
     if first == everyone:
         return True, PASSED

@@ -19,8 +19,9 @@ from ..numerics.vectors import copy, dot
 from ..primitives import inlined, size, stack
 from ..qp.direct import solve_direct
 from ..qp.stage import solve
-from .choice import choice_at, consider, consider_others
+from .choice import choice_at, confirm, consider, consider_others, has_settled
 from .guard import guard, passes
+from .recall import can_recall, recall, remember
 from .rows import build_rows
 from .secants import set_limits, to_input
 
@@ -68,14 +69,15 @@ def _rows_bind(work: Workspace) -> bool:
 
 
 @inlined
-def _escape_and_rows(work: Workspace, x: Pointer, last_escape: int) -> bool:
+def _escape_and_rows(work: Workspace, x: Pointer, last_escape: int, promised: int) -> bool:
     """Stay with the last escape while it is good and lets the nominal input be. False if NaN."""
     work.chosen = NO_ESCAPE
     copy(size.barriers, work.h, work.h_p)
     first = choice_at(work, 0) if work.exhaust else last_escape
-    if first != NO_ESCAPE:
+    work.recalled = can_recall() and promised == SETTLED and recall(work, x, first)
+    if first != NO_ESCAPE and not work.recalled:
         consider(work, x, first)
-    built = work.kept_verdict == SETTLED or work.exhaust != 0
+    built = has_settled(work) or work.exhaust != 0
     finite = built and build_rows(work, x)
     if finite and not _rows_bind(work):
         return True
@@ -107,9 +109,12 @@ def propose(
     """
     v = stack(size.inputs)
     copy(size.inputs, work.anchor, u)
-    finite = _escape_and_rows(work, x, last_escape) if size.joint else build_rows(work, x)
+    finite = _escape_and_rows(work, x, last_escape, promised) if size.joint else build_rows(work, x)
+    work.foreseen_escape = NO_ESCAPE
     if not finite and not work.exhaust:
         # Near the edge of a map, the rows look beyond it. The plant must still be able to leave.
+        if can_recall() and work.recalled:
+            confirm(work, x)
         leaves = size.joint != 0 and work.kept_verdict >= ASSUMED and passes(work, x, u)
         return leaves, PASSED if leaves else BAD_INPUT
     solved = True
@@ -121,4 +126,6 @@ def propose(
     if work.method == GUARDED:
         work.outlook = max(work.outlook, promised)
         passed, fault = guard(work, x, u)
+    if can_recall():
+        remember(work, x)
     return passed, fault if solved else CONFLICT

@@ -3,28 +3,17 @@
 import math
 
 from ..certify.stop import predict_lanes
-from ..escapes.held import held_input
+from ..escapes.held import held_inputs
 from ..escapes.integrate import HELD, fly_segment, interpolate
 from ..layout import Pointer, Workspace
 from ..model import barrier_lanes, derivative_lanes
-from ..numerics.lanes import spread, take_lane
+from ..numerics.lanes import spread
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
 
 NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart,
 WIDEST_NUDGE = 0.03  # or up to this, where the states are so large that rounding would show
 HAIR = 1e-6  # of a step: a stop that lies so little beyond its end is there by rounding
-
-
-@inlined
-def _held_inputs(work: Workspace, used: int, span: float, x: Pointer, u: Pointer) -> None:
-    state, found = stack(size.states), stack(size.inputs)
-    for lane in range(size.lanes):
-        if lane < used:
-            take_lane(size.states, size.lanes, x + lane, state)
-            held_input(work, work.chosen, span, state, found)
-        for j in range(size.inputs):
-            u[j * size.lanes + lane] = found[j]
 
 
 @called
@@ -47,7 +36,7 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
         if soonest == math.inf and not work.exhaust:
             break
         if step % work.hold_steps == 0:
-            _held_inputs(work, used, held, segment + 2 * count, u)
+            held_inputs(work, work.chosen, used, held, segment + 2 * count, u)
             derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
         copy(2 * count, segment + 2 * count, segment)
         fly_segment(work, HELD, size.lanes, span, u, segment)

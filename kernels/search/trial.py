@@ -81,7 +81,7 @@ def open_budget(work: Workspace) -> None:
 def affordable(work: Workspace) -> bool:
     """Whether the budget still covers a trial in which every prediction runs to the horizon."""
     overhead = TRIAL_OVERHEAD * size.barriers
-    steps = work.horizon_steps
+    steps = work.stop_steps
     if size.feedback:
         steps = 2 * steps + (2 + FINE_STEPS) * RESOLVED_SWITCHES
     longest = work.hold_steps + overhead + (steps + 1 if work.take_turns else size.barriers * steps)
@@ -91,5 +91,5 @@ def affordable(work: Workspace) -> bool:
         longest = steps * work.hold_steps + overhead
     longest *= 1 + size.others
     spent = work.rk4_steps - work.steps_before + overhead * (work.guard_trials - work.trials_before)
-    scans_left = work.scans - work.scans_before <= (work.guard_budget - 1) * (work.scan_budget + 1)
+    scans_left = work.scans - work.scans_before <= (work.guard_budget - 1) * (work.scan_budget + 2)
     return spent + longest <= work.guard_budget * longest and (scans_left or not size.joint)

@@ -15,6 +15,31 @@ class Preset(float):
     """A default that may be changed with no warning, as a horizon is to suit the escapes."""
 
 
+class GrowingStep(float):
+    """A prediction step for a plant whose quick motions are known to be over ``after`` seconds.
+
+    Later steps are ``growth`` times as long. It also vouches that only one of an opposing pair has
+    far to fly at a time. This applies only to constant backups in the paper's case, with a `Preset`
+    horizon, the usual resolution and no declared bounds.
+    """
+
+    after = math.inf
+    growth = 1
+
+    @classmethod
+    def of(cls, step: float, after: float, growth: int) -> "GrowingStep":
+        growing = cls(step)
+        growing.after, growing.growth = after, growth
+        return growing
+
+    def settings(self, horizon_steps: int) -> dict[str, float]:
+        """The workspace's fields."""
+        short = min(math.ceil(self.after / self), horizon_steps)
+        short += (horizon_steps - short) % self.growth
+        steps = short + (horizon_steps - short) // self.growth
+        return {"short_steps": short, "growth": self.growth, "stop_steps": steps, "take_turns": 1}
+
+
 class Times(NamedTuple):
     """In seconds."""
 
@@ -32,10 +57,12 @@ class Times(NamedTuple):
     def settings(self) -> dict[str, float]:
         """The workspace's fields."""
         held = self.step_ticks * self.dt
+        steps = _steps("horizon", self.horizon, self.step, capacity.HORIZON_STEPS)
         return {
             "dt": self.dt,
             "prediction_step": self.step,
-            "horizon_steps": _steps("horizon", self.horizon, self.step, capacity.HORIZON_STEPS),
+            **dict.fromkeys(("horizon_steps", "short_steps", "stop_steps"), steps),
+            "growth": 1.0,
             "hold_steps": _steps("dt", self.dt, self.step, capacity.STEPS_PER_TICK),
             "step_ticks": self.step_ticks,
             "escape_steps": max(1, math.ceil(self.horizon / held * (1.0 - 1e-9))),

@@ -51,6 +51,8 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
     """``name_lanes``: call ``name`` for each lane, in a loop that is kept whole to be vectorised.
 
     It carries no hint of a width, because LLVM prints a remark whenever it cannot honour one.
+    Values are frozen so that a rate which is just a state does not become a ``memcpy``, after
+    which LLVM would carry those rows in integer registers.
     """
     wide = {key: length for key, length in role.arguments.items() if key != "p" and length}
     buffers: list[str] = []
@@ -66,7 +68,8 @@ def _lane_loop(role: Role, name: str, lanes: int) -> str:
                 %row.{key}{i} = getelementptr inbounds double, ptr %{key}, i64 {i * lanes}
                 {there} = getelementptr inbounds double, ptr %row.{key}{i}, i64 %lane
                 %value.{key}{i} = load double, ptr {source}
-                store double %value.{key}{i}, ptr {target}""")
+                %frozen.{key}{i} = freeze double %value.{key}{i}
+                store double %frozen.{key}{i}, ptr {target}""")
     keys = (*role.arguments, "out")
     passed = ", ".join("ptr %p" if key == "p" else f"ptr %own.{key}" for key in keys)
     parameters = ", ".join(f"ptr noalias %{key}" for key in keys)

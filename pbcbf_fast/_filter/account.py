@@ -75,6 +75,8 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
         lines += ["Each barrier is stopped by its own backup:"]
         ending = _PAPERS_CASE
         flight = f"A flight takes steps of {step:.4g} s, and lasts up to {steps * step:.4g} s."
+        if (short := program["short_steps"][0]) < steps:
+            flight += f" After {short * step:.3g} s, they are {program['growth'][0] * step:.4g} s."
     lines += [f"  {line}" for line in account.escapes]
     lines += [flight, ending, "Assumed:", f"  {_BEYOND if account.plant else _ASSUMED}"]
     lines += [f"  {line}" for line in account.plant]

@@ -9,7 +9,7 @@ from pbcbf_fast._analysis import papers_case, probing
 from pbcbf_fast._analysis.agreement import check_agreement
 from pbcbf_fast._analysis.homes import find_homes
 from pbcbf_fast._analysis.room import check_room
-from pbcbf_fast._analysis.times import DEFAULT_STEPS, Preset, Times
+from pbcbf_fast._analysis.times import DEFAULT_STEPS, GrowingStep, Preset, Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
@@ -152,6 +152,10 @@ def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
         program["opposing"] = [1, 0]
         plain = not program.sizes.feedback and recipe.options["min_horizon"] == 0.0
         program["take_turns"] = plain and program["direct"].all()
+        step, horizon = recipe.options["prediction_step"], recipe.options["horizon"]
+        usual = isinstance(horizon, Preset) and recipe.options["resolution"] is None
+        if plain and usual and isinstance(step, GrowingStep) and not program.sizes.bounded:
+            program.update(step.settings(int(program["horizon_steps"][0])))
     sources = {
         codes.OWN_LAW: "written by you",
         codes.AUTOMATIC_LAW: "derived: full travel on the inputs that reach h soonest",

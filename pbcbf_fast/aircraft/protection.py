@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast import Barrier, Box, SafetyFilter, System
-from pbcbf_fast._analysis.times import Preset
+from pbcbf_fast._analysis.times import GrowingStep, Preset
 from pbcbf_fast.aircraft import _flight
 from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
 from pbcbf_fast.kernels import aircraft as kernel
@@ -22,6 +22,8 @@ LONGEST_STEP_S = 0.125  # the flight path turns at its own pace, however slow th
 # In a slow, steep climb, alpha goes on rising until the aircraft tops out, which can take twice as
 # long. Where the elevator acts on alpha at once, the two limits share a horizon, and can afford it.
 LONG_STEP_RADIANS, LONG_HORIZON_RADIANS = 0.125, 13.6
+# So long a stop is a slow one, and the short period has died down by then, so its steps can grow.
+SHORT_RADIANS, GROWTH = 3.5, 3
 
 
 def pitch_frequency(plane: FlightModel) -> float:
@@ -37,12 +39,15 @@ def _prediction(plane: FlightModel, guarded: bool) -> dict[str, float]:
     step, horizon = min(STEP_RADIANS / frequency, LONGEST_STEP_S), HORIZON_RADIANS / frequency
     if guarded and plane.n_states == 4 and plane.CL_de != 0.0:
         step = min(LONG_STEP_RADIANS / frequency, LONGEST_STEP_S)
+        step = GrowingStep.of(step, SHORT_RADIANS / frequency, GROWTH)
         horizon = LONG_HORIZON_RADIANS / frequency
     if plane.n_states == 5:
         lag = plane.elevator_lag_s or DEFAULT_LAG_S
         travel = plane.elevator_max_deg - plane.elevator_min_deg
         sweep = travel / (plane.elevator_rate_deg_s or math.inf)
-        step, horizon = min(step, 0.5 * lag), horizon + 2.0 * sweep + 4.0 * lag
+        horizon += 2.0 * sweep + 4.0 * lag
+        # Once the elevator has arrived, the step need only keep RK4 stable on its lag.
+        step = GrowingStep.of(min(step, lag), sweep + 4.0 * lag, 2)
     return {"prediction_step": step, "horizon": Preset(horizon)}
 
 
