@@ -39,12 +39,9 @@ class Running:
         command = [python, environments.HERE / f"run_{peer}.py", problem, *arguments]
         if peer == "pbcbf":  # so that its launch comes from the cache
             subprocess.run(command, input=b"", stdout=subprocess.DEVNULL, check=True)
-        start, pipe, variables = time.perf_counter(), subprocess.PIPE, environments.VARIABLES
-        self._process = stack.enter_context(
-            subprocess.Popen(
-                command, env=os.environ | variables, stdin=pipe, stdout=pipe, text=True
-            )
-        )
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        start, variables = time.perf_counter(), os.environ | environments.VARIABLES
+        self._process = stack.enter_context(subprocess.Popen(command, env=variables, **pipes))
         self._answer()
         self.launch = time.perf_counter() - start
 

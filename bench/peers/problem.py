@@ -6,10 +6,10 @@ input: ``time`` for a batch of timed calls, or ``fly`` for closed-loop runs.
 """
 
 import argparse
-import contextlib
 import gc
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -102,17 +102,19 @@ class Contestant(NamedTuple):
 
     step: Callable[[Any, Any], Any]
     convert: Callable[[np.ndarray], Any] = np.array
+    waits: bool = False  # it acts only at the last moment, at the same cost, so every call counts
 
 
 def batches(problem: Discs | Fleet, contestant: Contestant):
     """Microseconds for each call that intervenes. The order is shuffled against warm starts."""
-    step, convert = contestant
+    step, convert, _ = contestant
     states, clock, random = problem.states(STATES), time.perf_counter_ns, np.random.default_rng(1)
     calls = []
     for x in states:
         nominal = problem.nominal(x)
         call = convert(x), convert(nominal)
-        if np.abs(np.asarray(step(*call)) - nominal).max() > CHANGED * problem.limit:
+        change = np.abs(np.asarray(step(*call)) - nominal).max()
+        if change > CHANGED * problem.limit or contestant.waits:
             calls.append(call)
     gc.disable()
     while True:
@@ -132,7 +134,7 @@ def batches(problem: Discs | Fleet, contestant: Contestant):
 
 def clearance(problem: Discs | Fleet, contestant: Contestant, runs: int = 5) -> float:
     """The least in closed loop, in m, over six seconds from each of the first few states."""
-    step, convert = contestant
+    step, convert, _ = contestant
     least = math.inf
     for x in problem.states(runs):
         state = x
@@ -150,16 +152,16 @@ def main(
     """Run a contestant's command line. ``parser`` holds its own options, which ``build`` gets."""
     parser = parser or argparse.ArgumentParser()
     parser.add_argument("problem", choices=PROBLEMS)
-    options, answers = parser.parse_args(), sys.stdout
-    problem = PROBLEMS[options.problem]
+    options = parser.parse_args()
+    problem, answers = PROBLEMS[options.problem], os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # some libraries print advice
 
     def answer(value: Any) -> None:
         print(json.dumps(value), file=answers, flush=True)
 
-    with contextlib.redirect_stdout(sys.stderr):  # some libraries print advice
-        step, convert = contestant = build(problem, options)
-        [x] = problem.states(1)
-        answer(np.asarray(step(convert(x), convert(problem.nominal(x)))).tolist())
-        timed = batches(problem, contestant)
-        for order in sys.stdin:
-            answer(next(timed) if order == "time\n" else clearance(problem, contestant))
+    step, convert, _ = contestant = build(problem, options)
+    [x] = problem.states(1)
+    answer(np.asarray(step(convert(x), convert(problem.nominal(x)))).tolist())
+    timed = batches(problem, contestant)
+    for order in sys.stdin:
+        answer(next(timed) if order == "time\n" else clearance(problem, contestant))

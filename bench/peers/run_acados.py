@@ -16,6 +16,7 @@ import problem
 
 STEPS = round(problem.HORIZON / problem.PREDICTION_STEP)
 LATER_WEIGHT = 1e-4  # on the plan's other inputs, which makes the answer unique
+PENALTY = 1e3  # for each metre inside the disc
 
 
 def describe(task):
@@ -36,6 +37,10 @@ def describe(task):
     cost.Vx = cost.Vx_0 = np.zeros((2, 4))
     cost.Vu = cost.Vu_0 = cost.W_0 = np.eye(2)
     cost.W, cost.cost_type_0 = LATER_WEIGHT * np.eye(2), "LINEAR_LS"
+    # A plan that is linearised about another state's may not fit, so the disc is a soft limit.
+    limits.idxsh = limits.idxsh_e = np.array([0])
+    cost.zl = cost.zu = cost.zl_e = cost.zu_e = np.array([PENALTY])
+    cost.Zl = cost.Zu = cost.Zl_e = cost.Zu_e = np.ones(1)
     cost.yref = cost.yref_0 = np.zeros(2)
     ocp.dims.N, solver.tf = STEPS, problem.HORIZON
     solver.integrator_type, solver.sim_method_num_stages = "ERK", 2  # exact for this plant
@@ -49,23 +54,29 @@ def build(task, options: argparse.Namespace) -> problem.Contestant:
 
     ocp = describe(task)
     ocp.solver_options.nlp_solver_type = "SQP_RTI"  # one QP a call: its quickest setting
-    answers = os.dup(1)
-    os.dup2(2, 1)  # its build writes to standard output
     with tempfile.TemporaryDirectory() as folder:
         ocp.code_export_directory = folder
         solver = AcadosOcpSolver(ocp, f"{folder}/disc.json", verbose=False)
-    os.dup2(answers, 1)
-    for stage in range(STEPS + 1):
-        solver.set(stage, "x", ocp.constraints.x0)
 
-    def step(x, u_nominal):
+    def solve(x, u_nominal):
         solver.set(0, "lbx", x)
         solver.set(0, "ubx", x)
         solver.cost_set(0, "yref", u_nominal)
-        solver.solve()
+        return solver.solve()
+
+    def start_afresh(x):
+        solver.reset()
+        for stage in range(STEPS + 1):
+            solver.set(stage, "x", x)
+
+    def step(x, u_nominal):
+        if solve(x, u_nominal) != 0:
+            start_afresh(x)
+            solve(x, u_nominal)
         return solver.get(0, "u")
 
-    return problem.Contestant(step)
+    start_afresh(ocp.constraints.lbx_0)
+    return problem.Contestant(step, waits=True)
 
 
 if __name__ == "__main__":
