@@ -98,6 +98,25 @@ def test_an_escape_stays_safe_from_the_edge_of_its_settled_set(example, height, 
     assert abs(flight.states[-1, 2] - protection.CRUISE_HEIGHT) < 100.0
 
 
+def test_from_the_settled_set_no_steady_error_within_the_bounds_reaches_the_ground(example):
+    model, protection = example.model, example.protection
+    random, count = np.random.default_rng(0), 1000
+    low, high = [0, 0, 1177, 150, -0.29, 0, -0.78], [0, 0, 4500, 318, 0.69, 0, 0.78]
+    shares = random.uniform(-0.4, 1.4, (count, 7)).clip(0, 1)  # so that many lie on its edges
+    x = model.at_start((low + shares * np.subtract(high, low)).T)
+    x[model.ALPHA], x[model.ROLL_RATE] = random.uniform((-0.03, -1), (0.15, 1), (count, 2)).T
+    x = x[:, protection.climbing_clear(x, {}) >= 0.0]
+    assert x.shape[1] > 350
+    wanted_speed = random.uniform(350, 550, x.shape[1]) * KNOT
+    bounds = np.diag(protection.ERROR_BOUNDS)
+    errors = np.c_[bounds, -bounds, np.zeros(4)][:, np.arange(x.shape[1]) % 9]
+    for _ in range(600):
+        x = model.advance(x, protection.escape(1.0, x, {}), wanted_speed, protection.COEFFICIENTS)
+        x[model.UNCERTAIN] += model.TICK * errors
+        assert x[model.HEIGHT].min() > 1076.0 + 5.0
+        assert model.envelope(x)[:, ~errors[:2].any(axis=0)].min() > 0.0
+
+
 def test_the_declared_error_covers_new_flights_and_is_not_far_above_them(example):
     coefficients, bounds = example.identify.load()
     flights = example.identify.record(range(5000, 5020))

@@ -61,7 +61,7 @@ def escape(turn: float, x: Array, p: Params) -> Array:
     load = upward * np.cos(x[BANK]) + sideways * np.sin(x[BANK])  # a push, while inverted
     most_alpha = 0.25 * np.clip(1.2 - 0.8 * np.abs(to_roll), 0.4, 1.0)  # it rolls badly in a pull
     stick = np.array([_stick_for(load, most_alpha, x), 1.5 * to_roll])
-    return np.clip(stick, STICK_LOW, STICK_HIGH)
+    return np.clip(stick.T, STICK_LOW, STICK_HIGH).T
 
 
 def _stick_for(load: Array, most_alpha: Array, x: Array) -> Array:
@@ -75,7 +75,7 @@ def _stick_for(load: Array, most_alpha: Array, x: Array) -> Array:
 
 
 def climbing_clear(x: Array, p: Params) -> Array:
-    """At or above zero over all the ground, upright, climbing, and well inside the envelope."""
+    """At or above zero over all the ground, upright, within the envelope, and climbing if low."""
     room = [
         x[HEIGHT] - CLEAR_HEIGHT,
         x[PATH] + np.minimum((x[HEIGHT] - CLEAR_HEIGHT) / 3000.0, 0.3),
@@ -84,7 +84,7 @@ def climbing_clear(x: Array, p: Params) -> Array:
         model.airspeed(x) - 275.0 * KNOT,
         620.0 * KNOT - x[SPEED],
     ]
-    return np.min(np.array(room))
+    return np.min(np.array(room), axis=0)
 
 
 def ground_filter() -> SafetyFilter:
