@@ -20,6 +20,7 @@ TITLES = {
     "speed": "true airspeed\n(m/s)",
     "pitch": "pitch\n(deg)",
 }
+HEIGHTS = (1.7, 1.0, 1.0, 1.0, 1.0, 0.8)  # of those panels, the elevator's and the throttle's
 FARTHEST = 1.0  # ranges beyond a limit; an aircraft that tumbles would flatten all the rest
 
 
@@ -89,10 +90,11 @@ def draw_diagram(axes: Any, traces: Sequence[Trace], instruments: Instruments) -
         marks.mark_violations(axes, speed, load, _lost(trace, "alpha", "load", "speed"))
     axes.plot(speed[0], load[0], "o", color="black", markersize=4.0, label="start")
     ends, loads = _limits_of(limits, "speed"), _limits_of(limits, "load")
-    speeds = np.linspace(*(ends if len(ends) == 2 else np.maximum(axes.get_xlim(), 1e-3)), 60)
+    slowest, fastest = ends if len(ends) == 2 else np.maximum(axes.get_xlim(), 1e-3)
+    speeds = np.linspace(slowest, fastest, 60)
     if len(alphas := _limits_of(limits, "alpha")) == 2:
         sides = np.array([[instruments.steady_load(a, v) for v in speeds] for a in alphas])
-        sides = np.clip(sides, *loads) if len(loads) == 2 else sides
+        sides = np.clip(sides, loads[0], loads[1]) if len(loads) == 2 else sides
         axes.fill_between(speeds, *sides, color=COLOURS["guarded"], alpha=0.07, linewidth=0)
         corners = [(speeds, side) for side in sides]
         corners += [([end, end], sides[:, k]) for end, k in zip(ends, (0, -1), strict=False)]
@@ -110,10 +112,10 @@ def plot_flights(
     path: str | os.PathLike[str] | None,
 ) -> Figure:
     with drawing(path, 12.0, 8.0) as figure:
-        left, right = figure.add_gridspec(1, 2, width_ratios=[1.5, 1.0])
-        rows = left.subgridspec(6, 1, height_ratios=[1.7, 1.0, 1.0, 1.0, 1.0, 0.8])
+        halves = figure.add_gridspec(1, 2, width_ratios=[1.5, 1.0])
+        rows = halves[0].subgridspec(6, 1, height_ratios=HEIGHTS)
         draw_readings(rows.subplots(sharex=True), traces, instruments.limits)
-        diagram = figure.add_subplot(right, box_aspect=1.15)
+        diagram = figure.add_subplot(halves[1], box_aspect=1.15)
         draw_diagram(diagram, traces, instruments)
         figure.suptitle(title)
         add_legend(figure)

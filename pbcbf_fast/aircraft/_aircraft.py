@@ -64,8 +64,12 @@ class Aircraft(FlightModel):
     def envelope_filter(self, dt: float, **options: Any) -> SafetyFilter:
         """Return a filter that holds alpha, load factor, airspeed and pitch, each both ways.
 
-        Its state always ends with the elevator's position. It takes `SafetyFilter`'s options, and
-        ``margin``: by name, as ``{"alpha": 0.01, "speed_min": 2.0}``, in rad, g and m/s.
+        Its fifth state is always the elevator's position. It takes `SafetyFilter`'s options, and:
+
+        Args:
+            dt: The tick, in seconds.
+            margin: By name, as ``{"alpha": 0.01, "speed_min": 2.0}``, in rad, g and m/s.
+            engine_lag: In seconds. A sixth state is then the thrust, in percent of the most.
 
         Raises:
             InvalidValueError: naming the limits, if they leave no room to recover in.

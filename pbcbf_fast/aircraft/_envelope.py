@@ -58,22 +58,24 @@ def _margins(given: Any) -> Array:
     kinds = [name.partition("_")[0] for name in BARRIERS]
     for name, value in given.items():
         checked.choice("a name in margin", name, [*dict.fromkeys(kinds), *BARRIERS])
-        checked.number(f"margin[{name!r}]", value)
+        checked.number(f"margin[{name!r}]", value, 0.0)
     return np.array([given.get(n, given.get(k, 0.0)) for n, k in zip(BARRIERS, kinds, strict=True)])
 
 
-def _parameters(plane: FlightModel) -> Array:
+def _parameters(plane: FlightModel, engine_lag: float) -> Array:
     named = plane._named_parameters() | dict.fromkeys(_recovery.NAMES, 0.0)
     named |= {name: limit.si for name, limit in _limits.limits(plane).items()}
+    named["engine_lag"] = engine_lag
     p = np.append(list(named.values()), _curves.packed_tables(plane))
     _tuning.aim(plane, p, np.zeros(len(BARRIERS)))
     return p
 
 
-def _longest_horizon(plane: FlightModel) -> float:
+def _longest_horizon(plane: FlightModel, system: System) -> float:
     """A flight path turns at g / V, and the pitch motion must die away too."""
+    lagging = 4.0 * float(system.params[PLACE["engine_lag"]])
     fastest = _limits.limits(plane)["speed_max"].value
-    return 2.0 * fastest / kernel.GRAVITY + 12.0 / pitch_frequency(plane) + 4.0
+    return 2.0 * fastest / kernel.GRAVITY + 12.0 / pitch_frequency(plane) + 4.0 + lagging
 
 
 class EnvelopeFilter(SafetyFilter):
@@ -84,7 +86,7 @@ class EnvelopeFilter(SafetyFilter):
 
     def replace(self, **changes: Any) -> SafetyFilter:
         free = changes["horizon"] is None if "horizon" in changes else self._free_horizon
-        changes |= {"horizon": _longest_horizon(self._plane)} if free else {}
+        changes |= {"horizon": _longest_horizon(self._plane, self.system)} if free else {}
         return _fitted(super().replace(**changes), self._plane, free)
 
 
@@ -94,7 +96,9 @@ def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError
     suspects = ["the elevator's travel and rate", "the thrust", f"the tick of {flt.dt:g} s"]
     suspects += ["the margins"] if program["margin"].any() else []
     suspects += ["the declared bounds"] if program.sizes.bounded else []
-    suspects += [] if flt._options["horizon"] == _longest_horizon(plane) else ["the horizon"]
+    suspects += (
+        [] if flt._options["horizon"] == _longest_horizon(plane, flt.system) else ["the horizon"]
+    )
     return NoRoomError(
         f"{plane.name} cannot recover to steady flight within its limits: {named[0]} and "
         f"{named[1]} leave no room. Widen them, or check {', '.join(suspects)}"
@@ -106,20 +110,21 @@ def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> Safety
     options, system = flt._options, flt.system
     if (
         (options["method"], options["escapes"]) != ("guarded", (RECOVERY,))
-        or system.dynamics is not _flight.actuated_dynamics
+        or system.dynamics not in (_flight.actuated_dynamics, _recovery.dynamics_with_engine)
         or tuple(barrier.h for barrier in flt.barriers) != _heights(plane)
     ):
         return flt
     program, p = flt._program, flt._program["params"]
     room = np.array(SIDES) * p[list(LIMITS)] - program["margin"]
     for barrier in np.flatnonzero(room[::2] + room[1::2] <= 0.0):
-        raise _refusal(flt, plane, 2 * barrier)
+        raise _refusal(flt, plane, 2 * int(barrier))
     program["proven"][len(BARRIERS)], program["restless"][len(BARRIERS)] = 1.0, 0.0
     in_the_way, longest = _tuning.fit(plane, program)
     if in_the_way is not None:
         raise _refusal(flt, plane, in_the_way)
     if free_horizon:  # it sets the worst case
-        horizon = options["horizon"] = min(HORIZON_SPARE * longest, options["horizon"])
+        spare = HORIZON_SPARE * (2.0 if program.sizes.biased else 1.0)  # an error slows it
+        horizon = options["horizon"] = min(spare * longest, options["horizon"])
         step, resolution = program["prediction_step"][0], program["resolution"][0]
         program.update(Times(flt.dt, horizon, step, resolution, step).settings())
 
@@ -143,13 +148,19 @@ def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> Safety
 
 
 def envelope_filter(
-    plane: FlightModel, dt: float, margin: Any = 0.0, **options: Any
+    plane: FlightModel,
+    dt: float,
+    margin: Any = 0.0,
+    engine_lag: float | None = None,
+    **options: Any,
 ) -> SafetyFilter:
     """See `Aircraft.envelope_filter`."""
-    system = System(_flight.actuated_dynamics, 5, control_limits(plane), _parameters(plane))
+    spool = 0.0 if engine_lag is None else checked.number("engine_lag (s)", engine_lag, 1e-3, 1e3)
+    dynamics = _recovery.dynamics_with_engine if spool else _flight.actuated_dynamics
+    system = System(dynamics, 6 if spool else 5, control_limits(plane), _parameters(plane, spool))
     listed = zip(_heights(plane), _margins(margin).tolist(), BARRIERS, strict=True)
     barriers = [Barrier(h, None, own, name) for h, own, name in listed]
-    lag = plane.elevator_lag_s or DEFAULT_LAG_S
+    lag = min(plane.elevator_lag_s or DEFAULT_LAG_S, spool or math.inf)
     step = min(STEP_LAGS * lag, STEP_RADIANS / pitch_frequency(plane))
     travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
     system = dataclasses.replace(system, fixed=(*_unread(system.params), *TUNED))
@@ -160,6 +171,8 @@ def envelope_filter(
         "guard_budget": 2,
         "on_bad_state": "nominal",  # a failed sensor hands the aircraft to the pilot
     }
+    # The load follows a lift table's corners only as fast as alpha moves, so none can hide.
+    preset["resolution"] = options.get("prediction_step") or step
     free = options.get("horizon") is None
-    options |= {"horizon": _longest_horizon(plane)} if free else {}
+    options |= {"horizon": _longest_horizon(plane, system)} if free else {}
     return _fitted(SafetyFilter(system, barriers, dt, **(preset | options)), plane, free)

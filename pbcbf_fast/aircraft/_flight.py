@@ -137,10 +137,15 @@ def dynamics(x: Vector, u: Vector, p: Vector) -> tuple[float, float, float, floa
     return now.forward_rate, now.down_rate, now.pitch_acceleration, now.pitch_rate
 
 
-def actuated_dynamics(x: Vector, u: Vector, p: Vector) -> tuple[float, float, float, float, float]:
-    """Return xdot, for an elevator that follows its command through a rate-limited lag."""
-    now = motion(x, x[4], u[1], tabulated(atan2(x[1], x[0]), p), p)
+def elevator_rate(x: Vector, u: Vector, p: Vector) -> float:
+    """Return how fast the elevator follows its command, through a rate-limited lag."""
     limit = p[ELEVATOR_RATE]
-    rate = (u[0] - x[4]) * (1.0 / p[ELEVATOR_LAG])
-    rate = copysign(limit, rate) if abs(rate) > limit else rate  # a NaN stays NaN
-    return now.forward_rate, now.down_rate, now.pitch_acceleration, now.pitch_rate, rate
+    rate: float = (u[0] - x[4]) * (1.0 / p[ELEVATOR_LAG])
+    return copysign(limit, rate) if abs(rate) > limit else rate  # a NaN stays NaN
+
+
+def actuated_dynamics(x: Vector, u: Vector, p: Vector) -> tuple[float, ...]:
+    """Return xdot, with the elevator's position as a fifth state."""
+    now = motion(x, x[4], u[1], tabulated(atan2(x[1], x[0]), p), p)
+    elevator = elevator_rate(x, u, p)
+    return now.forward_rate, now.down_rate, now.pitch_acceleration, now.pitch_rate, elevator

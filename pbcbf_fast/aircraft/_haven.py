@@ -1,6 +1,6 @@
 """The haven: the states in which the recovery is settled, and the check that it is so.
 
-It is a rounded box about steady flight, in the five `departures`. The checker flies the recovery,
+It is a rounded box about steady flight, in the `departures`. The checker flies the recovery,
 held as the filter holds it, from states all over a larger box. Each flight must keep every limit
 and reach a smaller one. So whatever leaves the haven comes back to it safely, again and again: the
 haven, with the flights that start in it, is invariant.
@@ -19,11 +19,12 @@ from pbcbf_fast.aircraft._recovery import (
     HOME_SPEED,
     LIMITS,
     REACHED,
-    SETTLED_ELEVATOR,
     SETTLED_SIZE,
     SETTLED_SPEED,
+    SETTLED_THRUST,
     SIDES,
 )
+from pbcbf_fast.kernels.aircraft import FULL_THROTTLE
 
 OUTER, INNER = (1.03, 1.15), (0.97, 0.7)  # those boxes, as shares of the speeds and of the rest
 SIZES = 1.25 * 0.8 ** np.arange(12)
@@ -46,9 +47,9 @@ def _onto_the_surface(points: Array) -> Array:
     return points
 
 
-def _first_points() -> Array:
+def _first_points(states: int) -> Array:
     """Departures, as shares of the half-widths. Three in four are on the surface."""
-    points = scatter(SAMPLES, 5, 11)
+    points = scatter(SAMPLES, states, 11)
     points[:, 0] = np.sin(0.5 * math.pi * points[:, 0])  # the ends are nearest the limits
     points[:, 1:] = np.arctanh(0.98 * points[:, 1:])  # nearly normal, so no direction is favoured
     points = _onto_the_surface(points)
@@ -58,21 +59,25 @@ def _first_points() -> Array:
 
 def state_with(departures: Array, p: Array, alpha: float, elevator: float) -> Array:
     """The state with these departures. Each hangs mostly on one angle, so a few turns will do."""
-    speed, angles = p[HOME_SPEED] + departures[0], np.array([0.0, alpha, 0.0, elevator])
+    speed, angles = p[HOME_SPEED] + departures[0], np.array([0.0, alpha, 0.0, elevator, 50.0])
+    angles = angles[: departures.size - 1]
     listed = p.tolist()  # Python's own numbers are quicker here
 
     def state() -> Array:
-        path, alpha, pitch_rate, elevator = angles
+        path, alpha, pitch_rate, *controls = angles
         velocity = speed * math.cos(alpha), speed * math.sin(alpha)
-        return np.array([*velocity, pitch_rate, alpha + path, elevator])
+        return np.array([*velocity, pitch_rate, alpha + path, *controls])
 
     for _ in range(4):
-        angles += departures[1:] - _recovery.departures(state().tolist(), listed)[1:]
+        angles += (
+            departures[1:] - _recovery.departures(state().tolist(), listed)[1 : departures.size]
+        )
+        angles[4:] = np.clip(angles[4:], 0.0, FULL_THROTTLE)
     return state()
 
 
 def _check(program: Program, widths: Array, alpha: float, elevator: float) -> Check:
-    points, tried, lowest, steps = _first_points(), [], [], 0
+    points, tried, lowest, steps = _first_points(widths.size), [], [], 0
     for turn in range(1 + ROUNDS):
         for point in points:
             x = state_with(point * widths, program["params"], alpha, elevator)
@@ -85,18 +90,21 @@ def _check(program: Program, widths: Array, alpha: float, elevator: float) -> Ch
             tried.append(point)
             lowest.append(flight.h_p)
         nearest = np.repeat(np.array(tried)[np.argmin(lowest, axis=0)], NEIGHBOURS, axis=0)
-        points = _onto_the_surface(nearest + 0.3 * 0.5**turn * scatter(len(nearest), 5, turn))
+        points = _onto_the_surface(
+            nearest + 0.3 * 0.5**turn * scatter(len(nearest), widths.size, turn)
+        )
     return Check(None, np.min(lowest, axis=0), steps)
 
 
 def enlarge(program: Program, alpha: float, elevator: float) -> Check:
     """Write the largest size that passes, if any does. The angles are those of trim."""
     p = program["params"]
-    widths = p[SETTLED_SPEED : SETTLED_ELEVATOR + 1].copy()
+    widths = p[SETTLED_SPEED : SETTLED_THRUST + 1][: program.sizes.states].copy()
     p[SETTLED_SPEED] *= INNER[0]
     for size in SIZES:
         p[SETTLED_SIZE] = INNER[1] * size
-        found = _check(program, widths * [OUTER[0], *[OUTER[1] * size] * 4], alpha, elevator)
+        outer = np.append(OUTER[0] * widths[0], OUTER[1] * size * widths[1:])
+        found = _check(program, outer, alpha, elevator)
         if found.in_the_way is None:
             p[SETTLED_SIZE], p[SETTLED_SPEED] = size, widths[0]
             p[REACHED : REACHED + len(LIMITS)] = p[list(LIMITS)] - np.array(SIDES) * found.room

@@ -10,7 +10,10 @@ from pbcbf_fast._support import Array
 from pbcbf_fast.aircraft import _flight, _recovery
 from pbcbf_fast.kernels import aircraft as kernel
 
-DYNAMICS = (kernel.dynamics, kernel.actuated_dynamics, _flight.dynamics, _flight.actuated_dynamics)
+DYNAMICS = (
+    *(kernel.dynamics, kernel.actuated_dynamics),
+    *(_flight.dynamics, _flight.actuated_dynamics, _recovery.dynamics_with_engine),
+)
 UNITS = {"alpha": "deg", "load": "g", "speed": "m/s", "pitch": "deg"}
 PER_SI = {name: math.degrees(1.0) if unit == "deg" else 1.0 for name, unit in UNITS.items()}
 
@@ -45,12 +48,12 @@ class Instruments:
     def read(self, x: Array, u: Array) -> dict[str, Array]:
         """From a row for each tick."""
         p, loads = self.p.tolist(), np.full(len(x), math.nan)
-        elevator = x[:, 4] if x.shape[1] > 4 else u[:, 0]
+        controls = np.column_stack([x[:, 4:], u[:, x.shape[1] - 4 :]])  # as they act
         alpha, speed = np.arctan2(x[:, 1], x[:, 0]), np.hypot(x[:, 0], x[:, 1])
         for tick in np.flatnonzero((speed > 1e-9) & (abs(x) < 1e30).all(axis=1)):
             tables = _flight.tabulated(alpha[tick], p)
-            inputs = float(elevator[tick]), float(u[tick, 1])
-            loads[tick] = _flight.motion(x[tick].tolist(), *inputs, tables, p).load
+            elevator, throttle = controls[tick].tolist()
+            loads[tick] = _flight.motion(x[tick].tolist(), elevator, throttle, tables, p).load
         readings = np.degrees(alpha), loads, speed, np.degrees(x[:, 3])
         return dict(zip(UNITS, readings, strict=True))
 

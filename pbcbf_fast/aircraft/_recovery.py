@@ -1,12 +1,13 @@
 """What an envelope filter runs in a tick: eight barriers, the recovery, and where that is settled.
 
-``x`` has the elevator's position, and ``p`` is that of `_flight` with `NAMES` before any tables.
+``x[4]`` is the elevator's position. If the engine lags, ``x[5]`` is its thrust in percent.
+``p`` is that of `_flight`, with `NAMES` before any tables.
 """
 
 from math import pi, sqrt
 from typing import NamedTuple
 
-from pbcbf_fast.aircraft._flight import COS_BANK, Motion, motion, tabulated
+from pbcbf_fast.aircraft._flight import COS_BANK, Motion, elevator_rate, motion, tabulated
 from pbcbf_fast.kernels.aircraft import (
     ALPHA_MAX,
     ALPHA_MIN,
@@ -32,7 +33,7 @@ BARRIERS = (
     "speed_min", "speed_max", "pitch_max", "pitch_min",
 )
 NAMES = (
-    *BARRIERS[2:],
+    *BARRIERS[2:], "engine_lag",
     # The recovery.
     "inset_alpha_max", "inset_alpha_min", "inset_load_max", "inset_load_min",
     "inset_pitch_max", "inset_pitch_min",
@@ -40,16 +41,16 @@ NAMES = (
     "spare_throttle",
     # Where it is settled.
     "settled_size", "settled_speed", "settled_climb", "settled_alpha", "settled_pitch_rate",
-    "settled_elevator", *(f"reached_{name}" for name in BARRIERS),
+    "settled_elevator", "settled_thrust", *(f"reached_{name}" for name in BARRIERS),
 )
 (
-    LOAD_MAX, LOAD_MIN, SPEED_MIN, SPEED_MAX, PITCH_MAX, PITCH_MIN,
+    LOAD_MAX, LOAD_MIN, SPEED_MIN, SPEED_MAX, PITCH_MAX, PITCH_MIN, ENGINE_LAG,
     INSET_ALPHA_MAX, INSET_ALPHA_MIN, INSET_LOAD_MAX, INSET_LOAD_MIN,
     INSET_PITCH_MAX, INSET_PITCH_MIN,
     LIFT_SLOPE, PITCH_FREQUENCY, PATH_GAIN, HOME_SPEED, SPEED_SPAN, CLIMB, DIVE,
     SPARE_THROTTLE,
     SETTLED_SIZE, SETTLED_SPEED, SETTLED_CLIMB, SETTLED_ALPHA, SETTLED_PITCH_RATE,
-    SETTLED_ELEVATOR, REACHED,
+    SETTLED_ELEVATOR, SETTLED_THRUST, REACHED,
 ) = range(COS_BANK + 1, COS_BANK + 2 + len(NAMES) - len(BARRIERS))
 # fmt: on
 PLACE = {name: COS_BANK + 1 + place for place, name in enumerate(NAMES)}
@@ -58,6 +59,13 @@ SIDES = (1.0, -1.0, 1.0, -1.0, -1.0, 1.0, 1.0, -1.0)  # each h is side * (limit 
 
 DAMPING = 0.9  # of the pitch motion
 THROTTLE_LEAD = 2.0  # time constants of the path; the throttle heeds the speed that they will bring
+
+
+def dynamics_with_engine(x: Vector, u: Vector, p: Vector) -> tuple[float, ...]:
+    """Return xdot, for a thrust that follows the throttle through a lag."""
+    now = motion(x, x[4], x[5], tabulated(angle_of_attack(x), p), p)
+    elevator, engine = elevator_rate(x, u, p), (u[1] - x[5]) * (1.0 / p[ENGINE_LAG])
+    return now.forward_rate, now.down_rate, now.pitch_acceleration, now.pitch_rate, elevator, engine
 
 
 def _load_range(x: Vector, tables: tuple[float, float, float], p: Vector) -> tuple[float, float]:
@@ -110,6 +118,7 @@ class Situation(NamedTuple):
 
     now: Motion
     throttle: float
+    reached: float  # by the engine
     climb_error: float  # the sine of the path's angle that is wanted, less the present one
     level_load: float  # the load that keeps the path straight
     steady_load: float  # the present one, if the elevator just held the pitch rate
@@ -141,16 +150,18 @@ def situation(x: Vector, p: Vector) -> Situation:
     excess = (speed - p[HOME_SPEED]) / p[SPEED_SPAN]
     coming = excess - THROTTLE_LEAD * GRAVITY * climb / (p[PATH_GAIN] * p[SPEED_SPAN])
     throttle = FULL_THROTTLE * _clip(0.5 - coming, p[SPARE_THROTTLE], 1.0 - p[SPARE_THROTTLE])
-    now = motion(x, x[4], throttle, tables, p)
+    reached = x[-1] if len(x) > 5 else throttle
+    now = motion(x, x[4], reached, tables, p)
 
     pressure_force = 0.5 * p[DENSITY] * p[WING_AREA] * speed * speed
     load_per_lift = pressure_force / (p[MASS] * GRAVITY)
     elevator_power = pressure_force * (p[CHORD] / p[IYY] * p[MOMENT + PER_ELEVATOR])
-    thrust = p[MAX_THRUST] / (FULL_THROTTLE * p[MASS] * GRAVITY) * throttle
+    thrust = p[MAX_THRUST] / (FULL_THROTTLE * p[MASS] * GRAVITY) * reached
     spare_elevator = now.pitch_acceleration / elevator_power
     return Situation(
         now,
         throttle,
+        reached,
         _clip(excess * p[CLIMB], -p[DIVE], p[CLIMB]) - climb,
         sqrt(1.0 - 0.999 * climb * climb) / p[COS_BANK] - thrust * x[1] / speed,
         now.load - load_per_lift * p[LIFT + PER_ELEVATOR] * spare_elevator,
@@ -189,8 +200,8 @@ def recover(x: Vector, p: Vector) -> tuple[float, float]:
     return x[4] + (acceleration - now.pitch_acceleration) / seen.elevator_power, seen.throttle
 
 
-def departures(x: Vector, p: Vector) -> tuple[float, float, float, float, float]:
-    """Return how far speed, path, alpha, pitch rate and elevator are from a steady recovery."""
+def departures(x: Vector, p: Vector) -> tuple[float, float, float, float, float, float]:
+    """Return how far speed, path, alpha, pitch rate, elevator and engine are from being steady."""
     seen = situation(x, p)
     return (
         seen.now.speed - p[HOME_SPEED],
@@ -198,14 +209,16 @@ def departures(x: Vector, p: Vector) -> tuple[float, float, float, float, float]
         (seen.steady_load - seen.level_load) / seen.load_per_alpha,
         seen.now.pitch_rate,
         seen.now.pitch_acceleration / seen.elevator_power,
+        seen.reached - seen.throttle,
     )
 
 
 def settled(x: Vector, p: Vector) -> float:
     """At or above zero within the set that `_haven` has checked, unless a limit now cuts it."""
-    speed, climb, alpha, pitch_rate, elevator = departures(x, p)
+    speed, climb, alpha, pitch_rate, elevator, thrust = departures(x, p)
     rest = (climb / p[SETTLED_CLIMB]) ** 2 + (alpha / p[SETTLED_ALPHA]) ** 2
     rest += (pitch_rate / p[SETTLED_PITCH_RATE]) ** 2 + (elevator / p[SETTLED_ELEVATOR]) ** 2
+    rest += (thrust / p[SETTLED_THRUST]) ** 2
     room: float = p[SETTLED_SIZE] ** 2 * (1.0 - (speed / p[SETTLED_SPEED]) ** 4) - rest
     # On its back, or past the peak of a lift table, the departures can be small too.
     angle = angle_of_attack(x)

@@ -12,13 +12,13 @@ from pbcbf_fast.aircraft import _curves, _haven
 from pbcbf_fast.aircraft._model import FlightModel
 from pbcbf_fast.aircraft._recovery import BARRIERS, LIMITS, PLACE, SIDES
 from pbcbf_fast.aircraft.protection import pitch_frequency
-from pbcbf_fast.kernels.aircraft import DENSITY, GRAVITY, MASS, MAX_THRUST, WING_AREA
+from pbcbf_fast.kernels.aircraft import DENSITY, FULL_THROTTLE, GRAVITY, MASS, MAX_THRUST, WING_AREA
 
 INSET = 0.05  # of each range: how far inside its limits the recovery aims
 STEEPEST_RAD = math.radians(10.0)  # of the path that trades speed for height
 # The pilot's own throttle can then always do a little more than the recovery's. Without that, a
 # stop at a speed limit would take no time, no row could see the elevator, and it would chatter.
-SPARE_THRUST = 0.05  # of the weight
+SPARE_THRUST, MOST_SPARE = 0.2, 0.4  # of the weight, and of the thrust
 
 FREQUENCIES = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0)  # of the pitch loop, over the aircraft's own
 PATH_GAINS = (0.15, 0.3)  # over that frequency
@@ -60,11 +60,12 @@ def aim(plane: FlightModel, p: Array, margins: Array, speed_share: float = 1.0) 
         speed_span=0.5 * (fastest - slowest),
         climb=min(STEEPEST_RAD, 0.4 * (held["pitch_max"] - trim_alpha)),
         dive=min(STEEPEST_RAD, 0.4 * (trim_alpha - held["pitch_min"])),
-        spare_throttle=min(SPARE_THRUST * p[MASS] * GRAVITY / p[MAX_THRUST], 0.25),
+        spare_throttle=min(SPARE_THRUST * p[MASS] * GRAVITY / p[MAX_THRUST], MOST_SPARE),
         settled_size=0.5,
         settled_speed=0.5 * (fastest - slowest) * speed_share,
         settled_climb=0.25 * min(ranges["pitch_max"], 1.0),
         settled_alpha=0.25 * ranges["alpha_max"],
+        settled_thrust=FULL_THROTTLE * min(0.2 * p[MASS] * GRAVITY / p[MAX_THRUST], 1.0),
         settled_elevator=0.3 * (travel[1] - travel[0]),
     )
     _set_gains(p, pitch_frequency(plane), PATH_GAINS[0])
@@ -75,8 +76,9 @@ def _set_gains(p: Array, frequency: float, path_gain: float) -> None:
     _write(p, pitch_frequency=frequency, path_gain=path_gain * frequency, settled_pitch_rate=rate)
 
 
-def _hard_states(plane: FlightModel, p: Array) -> Array:
+def _hard_states(plane: FlightModel, program: Program) -> Array:
     """Steady pulls and pushes all over the envelope, most of them near its corners."""
+    p = program["params"]
     low, high = np.sort(p[list(LIMITS)].reshape(4, 2), axis=1).T
     shares = 0.5 + 0.485 * np.sin(0.5 * math.pi * scatter(4 * HARD_STATES, 4, 5))
     alpha, _, speed, pitch = (low + shares * (high - low)).T
@@ -84,7 +86,8 @@ def _hard_states(plane: FlightModel, p: Array) -> Array:
     elevator = np.clip(elevator, *np.radians([plane.elevator_min_deg, plane.elevator_max_deg]))
     load = 0.5 * p[DENSITY] * speed**2 * p[WING_AREA] * lift / (p[MASS] * GRAVITY)
     rate = GRAVITY * (load - np.cos(pitch - alpha)) / speed + 0.2 * (shares[:, 1] - 0.5)
-    states = np.column_stack([speed * np.cos(alpha), speed * np.sin(alpha), rate, pitch, elevator])
+    velocity, engine = speed * [np.cos(alpha), np.sin(alpha)], FULL_THROTTLE * shares[::-1, 0]
+    states = np.column_stack([*velocity, rate, pitch, elevator, engine][: program.sizes.states])
     return np.asarray(states[(low[1] < load) & (load < high[1])][:HARD_STATES])
 
 
@@ -97,13 +100,14 @@ def _step_seconds(program: Program) -> float:
 def _recovery_seconds(program: Program, states: Array) -> Array:
     """How long each state takes to settle, or infinity if it does not or loses a limit."""
     flights = [program.forecast(x, gradient=False) for x in states]
-    return _step_seconds(program) * np.array([f.steps if f.settled else math.inf for f in flights])
+    step = _step_seconds(program)
+    return np.array([step * flight.steps if flight.settled else math.inf for flight in flights])
 
 
 def _ranked_gains(plane: FlightModel, program: Program) -> list[tuple[float, float]]:
     """By how many hard states they save, and a little by how soon."""
     p = program["params"]
-    states, usual = _hard_states(plane, p), plane.speed_m_s / GRAVITY
+    states, usual = _hard_states(plane, program), plane.speed_m_s / GRAVITY
     scores = {}
     for gains in itertools.product(pitch_frequency(plane) * np.array(FREQUENCIES), PATH_GAINS):
         _set_gains(p, *gains)
@@ -132,6 +136,6 @@ def fit(plane: FlightModel, program: Program) -> tuple[int | None, float]:
         found = _haven.enlarge(program, x[3], u[0])
         if found.in_the_way is None:
             break
-    seconds = _recovery_seconds(program, _hard_states(plane, p))
+    seconds = _recovery_seconds(program, _hard_states(plane, program))
     longest = seconds[np.isfinite(seconds)].max(initial=found.steps * _step_seconds(program))
     return found.in_the_way, float(longest)

@@ -1,4 +1,4 @@
-"""Identify a JSBSim aircraft, and fly hostile stick inputs with and without the stall filter."""
+"""Identify a JSBSim aircraft, and fly hostile stick inputs with and without the filter."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from pbcbf_fast import Status
+from pbcbf_fast import SafetyFilter, Status
 from pbcbf_fast._support import checked, doubts, units
-from pbcbf_fast.cli import _arguments
+from pbcbf_fast.aircraft._instruments import Instruments
+from pbcbf_fast.cli import _arguments, _sil_envelope
 from pbcbf_fast.cli._output import Result, table, tally, timing_table
 from pbcbf_fast.errors import FileError, InvalidValueError
 
@@ -32,18 +33,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--altitude", type=float, default=5000.0, metavar="FT", help="default: 5000")
     add("--speed", type=float, metavar="KCAS", help="default: 1.4 times the stall speed")
     add("--alpha-limit", type=float, metavar="DEG", help="default: 2 deg under peak lift")
-    add("--save", metavar="FILE", help="write the identified aircraft as an aircraft file")
+    add("--save", metavar="FILE", help="write the identified aircraft as a file, with tables")
     add = parser.add_argument_group("the filter").add_argument
+    add("--envelope", action="store_true", help="hold load, speed and pitch too, with no break-off")
     add(
         "--margin",
-        type=_arguments.quantity,
-        help="such as 2deg, or bare degrees; default: measured",
+        type=_arguments.quantities,
+        help="such as 2deg, bare degrees, or for the envelope 1deg,0.2g,5kt; default: measured",
     )
-    add("--adapt", type=float, metavar="SECONDS", help="default: 0.1, or none if --margin is given")
-    add("--gamma", type=float, default=5.0, help="how fast h_P may fall, in 1/s (default: 5)")
+    add(
+        "--adapt",
+        type=float,
+        metavar="SECONDS",
+        help="default: 0.1, none with --margin; envelope: 0.2",
+    )
+    add("--gamma", type=float, help="how fast h_P may fall, in 1/s (default: 5; envelope: 2)")
     add("--rate", type=float, default=100.0, metavar="HZ", help="ticks per second (default: 100)")
     add = parser.add_argument_group("the flights").add_argument
-    add("--manoeuvre", "--maneuver", choices=(*_MANOEUVRES, "all"), default="all")
+    add("--manoeuvre", "--maneuver", choices=(*_MANOEUVRES, "push", "all"), default="all")
     add("--seconds", type=float, default=20.0, help="of each flight (default: 20)")
     add("--seed", type=int, default=0, help="of the random stick (default: 0)")
     add("--bank", type=float, default=0.0, metavar="DEG", help="fly them in a turn (default: 0)")
@@ -72,7 +79,8 @@ def _verdict(rig: Rig, run: dict[str, Any]) -> Iterator[str]:
         yield f"{name}: alpha stays under the limit even without the filter"
 
 
-def _describe_aircraft(rig: Rig, margin_deg: float) -> list[str]:
+def _describe_aircraft(rig: Rig, margin_deg: float | None) -> list[str]:
+    """With a margin, it is the stall filter that flies."""
     plane = rig.aircraft
     peak = "not found" if rig.peak_lift_deg is None else f"at {rig.peak_lift_deg:.2f} deg"
     actuator = ""
@@ -82,9 +90,12 @@ def _describe_aircraft(rig: Rig, margin_deg: float) -> list[str]:
         f"{plane.name}: trims at {math.degrees(plane.trim()[0][3]):.2f} deg of alpha",
         f"elevator {plane.elevator_min_deg:.1f} to {plane.elevator_max_deg:.1f} deg{actuator}",
         f"peak lift {peak}, lower limit {plane.alpha_min_deg:.2f} deg",
-        f"alpha limit {plane.alpha_max_deg:.2f} deg, margin {margin_deg:.2f} deg",
-        "misfit near the limit: " + ", ".join(f"{k} {v:.4f}" for k, v in rig.misfit.items()),
     ]
+    if margin_deg is not None:
+        lines += [
+            f"alpha limit {plane.alpha_max_deg:.2f} deg, margin {margin_deg:.2f} deg",
+            "misfit near the limit: " + ", ".join(f"{k} {v:.4f}" for k, v in rig.misfit.items()),
+        ]
     if plane.alpha_max_deg > (rig.peak_lift_deg or math.inf):
         lines.append("the limit lies beyond peak lift, where a linear model is a poor guide")
     if rig.zeroed_properties:
@@ -92,14 +103,20 @@ def _describe_aircraft(rig: Rig, margin_deg: float) -> list[str]:
     return lines
 
 
-def _describe_runs(runs: list[dict[str, Any]], rate: float) -> list[str]:
+def _alpha_table(runs: list[dict[str, Any]]) -> str:
     rows = [["degrees", "peak alpha, no filter", "filtered", "lowest alpha", "elevator travel"]]
+    for run in runs:
+        flight = run["filtered"]
+        alphas = run["unfiltered"]["peak_alpha_deg"], flight["peak_alpha_deg"]
+        angles = (f"{alpha:.2f}" for alpha in (*alphas, flight["lowest_alpha_deg"]))
+        rows.append([run["manoeuvre"], *angles, f"{flight['elevator_travel_deg']:.0f}"])
+    return table(rows)
+
+
+def _describe_ticks(runs: list[dict[str, Any]], rate: float) -> list[str]:
     timings, notes = {}, []
     for run in runs:
         name, flight = run["manoeuvre"], run["filtered"]
-        alphas = run["unfiltered"]["peak_alpha_deg"], flight["peak_alpha_deg"]
-        angles = (f"{alpha:.2f}" for alpha in (*alphas, flight["lowest_alpha_deg"]))
-        rows.append([name, *angles, f"{flight['elevator_travel_deg']:.0f}"])
         timings[f"{name}: step"] = flight["step_us"]
         note = f"{name}: {tally(flight['statuses'])}"
         if flight["lateness_us"]:
@@ -108,16 +125,55 @@ def _describe_runs(runs: list[dict[str, Any]], rate: float) -> list[str]:
         if flight["recovery_ticks"]:
             note += f"; {flight['recovery_ticks'] / rate:.1f} s spent pushing out of zooms"
         notes.append(note)
-    return ["", table(rows), "", timing_table(timings), "", *notes]
+    return ["", timing_table(timings), "", *notes]
 
 
-def _summary(rig: Rig, bare: Flight, filtered: Flight) -> dict[str, Any]:
-    return {
-        "manoeuvre": filtered.manoeuvre,
-        "held": math.degrees(filtered.peak_alpha) <= rig.aircraft.alpha_max_deg,
-        "unfiltered": bare.to_dict(),
-        "filtered": filtered.to_dict(),
-    }
+def _summary(limits: dict[str, float], bare: Flight, filtered: Flight) -> dict[str, Any]:
+    flights = {"unfiltered": bare.to_dict(), "filtered": filtered.to_dict()}
+    held = not _sil_envelope.excesses(limits, flights["filtered"])
+    return {"manoeuvre": filtered.manoeuvre, "held": held, **flights}
+
+
+def _stall_filter(rig: Rig, dt: float, arguments: argparse.Namespace) -> SafetyFilter:
+    margin, options = None, {"gamma": 5.0 if arguments.gamma is None else arguments.gamma}
+    if arguments.margin is not None:
+        given, *others = arguments.margin
+        if others:
+            raise InvalidValueError("--margin is one angle, unless with --envelope")
+        unit = given.unit or units.unit("deg")
+        margin = checked.number(f"margin ({unit.name})", given.value, 0.0)
+        margin *= unit.per(units.unit("rad"))
+    if arguments.adapt is not None or margin is not None:  # alone, a margin covers all the error
+        options["adapt"] = arguments.adapt
+    return rig.stall_filter(dt, margin, **options)
+
+
+def _report_stall(
+    rig: Rig, flt: SafetyFilter, runs: list[dict[str, Any]], arguments: argparse.Namespace
+) -> tuple[list[str], dict[str, Any]]:
+    margin_deg, left_over = math.degrees(flt.barriers[0].margin), None
+    lines = _describe_aircraft(rig, margin_deg)
+    if arguments.margin is None:
+        left_over = rig.left_over.tolist()
+        bounds = "U {:.2g} and W {:.2g} m/s^2, Q {:.2g} rad/s^2".format(*left_over)
+        lines.append(f"error left after adapting, which sets the margin: {bounds}")
+    lines += ["", _alpha_table(runs), *_describe_ticks(runs, arguments.rate)]
+    lines += ["", *(line for run in runs for line in _verdict(rig, run))]
+    if all(run["held"] for run in runs):
+        lines.append("the filter kept alpha under the limit")
+    return lines, {"margin_deg": margin_deg, "left_over": left_over}
+
+
+def _report_envelope(
+    rig: Rig, flt: SafetyFilter, runs: list[dict[str, Any]], limits: dict[str, float]
+) -> tuple[list[str], dict[str, Any]]:
+    lines = [*_describe_aircraft(rig, None), *_sil_envelope.describe(flt, limits, runs)]
+    lines += _describe_ticks(runs, 1.0 / flt.dt)
+    lines += ["", *(line for run in runs for line in _sil_envelope.verdict(limits, run))]
+    if all(run["held"] for run in runs):
+        lines.append("the filter held every limit")
+    margins = _sil_envelope.shown_margins(flt)
+    return lines, {"limits": limits, "margins": margins, "margin_deg": margins["alpha_max"]}
 
 
 def execute(arguments: argparse.Namespace) -> Result:
@@ -126,10 +182,7 @@ def execute(arguments: argparse.Namespace) -> Result:
 
     if doubt := doubts.about_rate(arguments.rate):
         raise InvalidValueError(f"the rate must be at least 1: {doubt}")
-    dt, margin = 1.0 / checked.number("rate", arguments.rate, 1.0, 1e6), None
-    if arguments.margin is not None:
-        value, unit = arguments.margin.value, arguments.margin.unit or units.unit("deg")
-        margin = checked.number(f"margin ({unit.name})", value, 0.0) * unit.per(units.unit("rad"))
+    dt, whole = 1.0 / checked.number("rate", arguments.rate, 1.0, 1e6), arguments.envelope
     stem = "".join(c for c in arguments.model if c.isalnum() or c in "-_")
     plot = _arguments.plot_path(arguments, f"{stem}-sil")
     files = [path for path in (arguments.save, arguments.csv, plot) if path is not None]
@@ -140,7 +193,7 @@ def execute(arguments: argparse.Namespace) -> Result:
 
     pairs = []
     flight = {"seconds": arguments.seconds, "seed": arguments.seed, "bank_deg": arguments.bank}
-    flight["recover"] = not arguments.no_recovery
+    flight |= {"recover": not (arguments.no_recovery or whole), "envelope": whole}
     rig = Rig(
         arguments.model,
         altitude_ft=arguments.altitude,
@@ -148,29 +201,26 @@ def execute(arguments: argparse.Namespace) -> Result:
         alpha_limit_deg=arguments.alpha_limit,
         root=arguments.root,
     )
-    options = {"gamma": arguments.gamma}
-    if arguments.adapt is not None or margin is not None:  # alone, a margin covers all the error
-        options["adapt"] = arguments.adapt
-    flt = rig.stall_filter(dt, margin, **options)
+    flt = (_sil_envelope.build if whole else _stall_filter)(rig, dt, arguments)
     if arguments.save is not None:
-        rig.aircraft.save(arguments.save)
-    for name in _MANOEUVRES if arguments.manoeuvre == "all" else [arguments.manoeuvre]:
+        rig.tabulated.save(arguments.save)
+    usual = ("pull", "push", "random") if whole else _MANOEUVRES
+    for name in usual if arguments.manoeuvre == "all" else [arguments.manoeuvre]:
         if arguments.paced:
             print(f"flying the {name} in real time; Ctrl-C stops", file=sys.stderr, flush=True)
         filtered = rig.fly(name, flt, paced=arguments.paced, **flight)
         pairs.append((rig.fly(name, dt=dt, **flight), filtered))
 
-    runs = [_summary(rig, *pair) for pair in pairs]
-    held, margin_deg = all(run["held"] for run in runs), math.degrees(flt.barriers[0].margin)
-    lines, left_over = _describe_aircraft(rig, margin_deg), None
-    if margin is None:
-        left_over = rig.left_over.tolist()
-        bounds = "U {:.2g} and W {:.2g} m/s^2, Q {:.2g} rad/s^2".format(*left_over)
-        lines.append(f"error left after adapting, which sets the margin: {bounds}")
-    lines += _describe_runs(runs, arguments.rate)
-    lines += ["", *(line for run in runs for line in _verdict(rig, run))]
-    if held:
-        lines.append("the filter kept alpha under the limit")
+    instruments = Instruments.of(flt)
+    assert instruments is not None
+    # The stall filter's fit aims at the upper limit, so only that decides.
+    limits = instruments.limits if whole else {"alpha_max": rig.aircraft.alpha_max_deg}
+    runs = [_summary(limits, *pair) for pair in pairs]
+    held = all(run["held"] for run in runs)
+    if whole:
+        lines, figures = _report_envelope(rig, flt, runs, limits)
+    else:
+        lines, figures = _report_stall(rig, flt, runs, arguments)
     if arguments.save is not None:
         lines.append(f"aircraft: {arguments.save}")
     if arguments.csv is not None:
@@ -180,7 +230,7 @@ def execute(arguments: argparse.Namespace) -> Result:
     if plot is not None:
         from pbcbf_fast.cli._sil_figure import plot_flights
 
-        plot_flights(rig, pairs, plot)
+        plot_flights(instruments, rig.aircraft.name, pairs, plot)
         lines.append(f"plot: {plot}")
     data = {
         "model": rig.name,
@@ -189,14 +239,13 @@ def execute(arguments: argparse.Namespace) -> Result:
         "speed_kt": rig.speed_kt,
         "peak_lift_deg": rig.peak_lift_deg,
         "alpha_limit_deg": rig.aircraft.alpha_max_deg,
-        "margin_deg": margin_deg,
-        "left_over": left_over,
+        **figures,
         "adapt_s": flt._options["adapt"],
-        "gamma": arguments.gamma,
+        "gamma": flt._options["gamma"],
         "rate_hz": arguments.rate,
         "paced": arguments.paced,
         **flight,
-        "aircraft": dataclasses.asdict(rig.aircraft),
+        "aircraft": dataclasses.asdict(rig.tabulated if whole else rig.aircraft),
         "misfit": rig.misfit,
         "zeroed_properties": rig.zeroed_properties,
         "runs": runs,

@@ -35,10 +35,12 @@ _AIRCRAFT_UNITS = {
     "trim_throttle": "percent",
     **dict.fromkeys(_flight.NAMES, "no unit"),
     **dict.fromkeys(_recovery.NAMES, "the recovery's own"),
+    "engine_lag": "s",
     **dict(zip(_recovery.BARRIERS[2:], ("g", "g", "m/s", "m/s", "rad", "rad"), strict=True)),
 }
 _AIRCRAFT = Meanings(
-    {"U": "m/s", "W": "m/s", "Q": "rad/s", "theta": "rad", "elevator_position": "rad"},
+    {"U": "m/s", "W": "m/s", "Q": "rad/s", "theta": "rad", "elevator_position": "rad"}
+    | {"thrust": "percent"},
     {"elevator": "rad, positive nose down", "throttle": "percent"},
 )
 _DISC = Meanings(

@@ -1,4 +1,4 @@
-"""Software in the loop: the stall filter against JSBSim, a simulator that it knows nothing of."""
+"""Software in the loop: aircraft filters against JSBSim, a simulator that they know nothing of."""
 
 from pbcbf_fast.sil._flight import Flight
 from pbcbf_fast.sil._model import UnsuitableModelError, models

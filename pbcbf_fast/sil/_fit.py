@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from pbcbf_fast.sil._model import UnsuitableModelError
 from pbcbf_fast.sil._simulator import FOOT, POUND_FORCE, SLUG, Simulator
 from pbcbf_fast.sil._trim import Trim
 
-_TERMS = ("alpha", "q", "alphadot", "de", "u")
-_LOADS = ("CL", "CD", "Cm")
+TERMS = ("alpha", "q", "alphadot", "de", "u")
+LOADS = ("CL", "CD", "Cm")
 _DECIMALS = 4  # so that a term which the model lacks comes out as zero
 _SPEEDS = (0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3)  # of trim speed
 _SAMPLES_PER_SPEED = 60
@@ -28,14 +28,14 @@ _BAND = math.radians(
 class Fit(NamedTuple):
     """Fields of `Aircraft`, and how far they are from the simulator."""
 
-    fields: dict[str, float]
+    fields: dict[str, Any]
     misfit: dict[str, float]
     """Of CL, CD and Cm near the upper limit, as a root mean square."""
     lower_lift_error: float
     """Of CL at the lower limit, which the fit does not aim at."""
 
 
-def _measure(simulator: Simulator, trim: Trim, thrust: float) -> Array:
+def measure(simulator: Simulator, trim: Trim, thrust: float) -> Array:
     """The five terms, then CL, CD and Cm.
 
     The loads are totals, less the constant thrust along body x that `Aircraft` has. So the moment
@@ -71,7 +71,7 @@ def _perturb(
         alpha = limit - _BAND * random.random()
         pitch_rate = GRAVITY / speed * random.uniform(-1.0, 2.0)
         simulator.place(speed, alpha, pitch_rate, random.uniform(-1.3, 1.3) - alpha)
-        rows.append(_measure(simulator, trim, thrust))
+        rows.append(measure(simulator, trim, thrust))
     if not np.isfinite(rows).all():
         raise RuntimeError("its loads near the alpha limit are not finite")
     return np.array(rows)
@@ -82,14 +82,14 @@ def _slopes(stick_fixed: Array, by_speed: Array) -> Array:
 
     Each term is read where no curvature in another can pose as it.
     """
-    slopes = np.zeros((len(_TERMS), len(_LOADS)))
+    slopes = np.zeros((len(TERMS), len(LOADS)))
 
     def explain(rows: Array, wanted: list[int], others: list[int]) -> None:
-        terms, loads = np.hsplit(rows, [len(_TERMS)])
+        terms, loads = np.hsplit(rows, [len(TERMS)])
         found = np.linalg.lstsq(terms[:, wanted + others], loads - terms @ slopes, rcond=None)[0]
         slopes[wanted] = found[: len(wanted)]
 
-    alpha, pitch_rate, alphadot, elevator, speed = range(len(_TERMS))
+    alpha, pitch_rate, alphadot, elevator, speed = range(len(TERMS))
     at_trim_speed = by_speed[_SPEEDS.index(1.0)]
     explain(stick_fixed - stick_fixed.mean(axis=0), [pitch_rate, alphadot], [alpha])
     explain(at_trim_speed - at_trim_speed.mean(axis=0), [elevator], [alpha])
@@ -104,7 +104,7 @@ def fit(simulator: Simulator, trim: Trim, elevator: Elevator, lower: float, uppe
     most_thrust = simulator.thrust
     trim.apply(simulator)
     thrust = simulator.thrust
-    level = _measure(simulator, trim, thrust)
+    level = measure(simulator, trim, thrust)
     fields = {
         "mass_kg": simulator["inertia/mass-slugs"] * SLUG,
         "iyy_kg_m2": simulator["inertia/iyy-slugs_ft2"] * SLUG * FOOT**2,
@@ -116,7 +116,7 @@ def fit(simulator: Simulator, trim: Trim, elevator: Elevator, lower: float, uppe
     }
 
     simulator.place(trim.speed, lower)
-    lowest = _measure(simulator, trim, thrust) - level
+    lowest = measure(simulator, trim, thrust) - level
     perturb = partial(_perturb, simulator, trim, thrust, upper)
     sticks = np.linspace(elevator.sticks[0], elevator.sticks[-1], _SAMPLES_PER_SPEED)
     stick_fixed = perturb(trim.speed, np.full_like(sticks, trim.stick))
@@ -124,13 +124,13 @@ def fit(simulator: Simulator, trim: Trim, elevator: Elevator, lower: float, uppe
     slopes = _slopes(stick_fixed - level, samples - level)
 
     def unexplained(rows: Array) -> Array:
-        return rows[..., len(_TERMS) :] - rows[..., : len(_TERMS)] @ slopes
+        return rows[..., len(TERMS) :] - rows[..., : len(TERMS)] @ slopes
 
-    for load, constant, column in zip(_LOADS, unexplained(level), slopes.T, strict=True):
+    for load, constant, column in zip(LOADS, unexplained(level), slopes.T, strict=True):
         fields[f"{load}0"] = float(constant)
-        fields |= {f"{load}_{term}": float(v) for term, v in zip(_TERMS, column, strict=True)}
+        fields |= {f"{load}_{term}": float(v) for term, v in zip(TERMS, column, strict=True)}
     misfit = np.sqrt(np.mean(unexplained(samples - level) ** 2, axis=(0, 1)))
-    return Fit(fields, dict(zip(_LOADS, misfit.tolist(), strict=True)), unexplained(lowest)[0])
+    return Fit(fields, dict(zip(LOADS, misfit.tolist(), strict=True)), unexplained(lowest)[0])
 
 
 def as_aircraft(
@@ -146,6 +146,7 @@ def as_aircraft(
             elevator_lag_s=elevator.lag,
             alpha_min_deg=lower_deg,
             alpha_max_deg=upper_deg,
+            confirmed=("CD_alpha",),  # the fit aims at the upper limit, and knows it
             **found.fields,
         )
     except InvalidValueError as error:

@@ -9,14 +9,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pbcbf_fast import SafetyFilter, Status
+from pbcbf_fast import SafetyFilter
 from pbcbf_fast._native.timing import Histogram
 from pbcbf_fast._support import Array
 from pbcbf_fast._support.files import atomic_file
 from pbcbf_fast._timing import Timing, count_statuses, summarise
-from pbcbf_fast.kernels.aircraft import DENSITY, TRIM_THROTTLE
-from pbcbf_fast.sil._elevator import STICK, Elevator
+from pbcbf_fast.aircraft._flight import COS_BANK
+from pbcbf_fast.aircraft._instruments import PER_SI, UNITS
+from pbcbf_fast.kernels.aircraft import DENSITY
+from pbcbf_fast.sil._controls import Controls
 from pbcbf_fast.sil._lateral import WingsLevel
 from pbcbf_fast.sil._manoeuvres import Pilot
 from pbcbf_fast.sil._simulator import Simulator
@@ -51,10 +54,15 @@ class Flight:
     """How late each tick began. None in lockstep, as is `deadline_misses`."""
     deadline_misses: int | None
     """Ticks whose command was ready only after the next tick was due."""
+    extremes: dict[str, float]
+    """Of alpha, load, speed and pitch, over every step, as ``"load_max"``. In rad, g and m/s."""
     _x: Array = field(repr=False)
     _unlearnt: Array = field(repr=False)  # the error of xdot that an adapting filter did not expect
-    _density: Array = field(repr=False)  # kg/m^3
-    _throttle: float = field(default=math.nan, repr=False)  # the model's trim, where it stays
+    _readings: Array = field(repr=False)  # as `Simulator.readings`
+    _asked: Array = field(repr=False)
+    _sent: Array = field(repr=False)
+    _status: NDArray[np.int64] = field(repr=False)
+    _air: Array = field(repr=False)  # the density in kg/m^3 and, for the envelope, cos_bank
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, without the histories."""
@@ -66,6 +74,7 @@ class Flight:
             "lowest_speed_m_s": float(self.speed.min()),
             "highest_speed_m_s": float(self.speed.max()),
             "elevator_travel_deg": math.degrees(abs(np.diff(self.elevator)).sum()),
+            "extremes": {k: v * PER_SI[k.partition("_")[0]] for k, v in self.extremes.items()},
             "recovery_ticks": self.recovery_ticks,
             "statuses": self.statuses,
             "step_us": self.step_us and self.step_us.to_dict(),
@@ -80,24 +89,26 @@ class Flight:
 
 def write_csv(flights: dict[str, Flight], path: str | os.PathLike[str]) -> None:
     """Write flights of one aircraft, one after another, each under its label."""
-    count = next(iter(flights.values()))._x.shape[1]
-    states = ["x.U", "x.W", "x.Q", "x.theta", "x.elevator_position"][:count]
+    first = next(iter(flights.values()))
+    params = ["p.density", "p.cos_bank"][: first._air.shape[1]]
+    states = ["x.U", "x.W", "x.Q", "x.theta", "x.elevator_position", "x.thrust"][
+        : first._x.shape[1]
+    ]
     inputs = ["nominal.elevator", "nominal.throttle", "u.elevator", "u.throttle"]
     with atomic_file(path) as file:
         text = io.TextIOWrapper(file, "utf-8", newline="")
         writer = csv.writer(text)
-        writer.writerow(["run", "t", *states, *inputs, "p.density"])
+        writer.writerow(["run", "t", *states, *inputs, *params])
         for label, flight in flights.items():
-            throttle = np.full_like(flight.t, flight._throttle)
-            columns = flight.t, flight._x, flight.nominal, throttle, flight.elevator, throttle
-            for row in np.column_stack([*columns, flight._density]):
+            columns = flight.t, flight._x, flight._asked, flight._sent, flight._air
+            for row in np.column_stack(columns):
                 writer.writerow([label, *row.tolist()])
         text.detach()
 
 
 def fly(
     simulator: Simulator,
-    elevator: Elevator,
+    controls: Controls,
     hold: WingsLevel,
     pilot: Pilot,
     flt: SafetyFilter | None,
@@ -107,41 +118,41 @@ def fly(
     """Fly the pilot's manoeuvre. A late tick is run late, so pacing changes no result."""
     steps, period = round(dt / simulator.step), round(dt * 1e9)
     step_times, lateness, misses = Histogram(), Histogram(), 0
-    statuses = [0] * (max(Status) + 1)
-    history = np.empty((len(pilot.t), 5))
-    peak = lowest = simulator.alpha
-    sideslip = 0.0
-    x = np.empty(4 if elevator.lag is None else 5)
-    asked, u = np.zeros(2), np.zeros(2)
-    states, unlearnt = np.zeros((2, len(pilot.t), x.size))
-    if flt is not None:
-        params = flt.params
-        asked[1] = params[TRIM_THROTTLE]
+    count, whole = len(pilot.t), controls.engine is not None
+    statuses, sideslip = np.zeros(count, np.int64), 0.0
+    states, unlearnt = np.zeros((2, count, controls.states))
+    asked, sent, air = np.zeros((3, count, 2))  # the air is its density, and the bank's cosine
+    readings, passed = np.zeros((count, 4)), np.zeros((count, steps, 4))
+    params = None if flt is None else flt.params
 
     start, ticks = time.monotonic_ns(), 0
-    for tick in range(len(pilot.t)):
+    for tick, x in enumerate(states):
         due = start + tick * period
         if paced:
             time.sleep(max(due - time.monotonic_ns(), 0) * 1e-9)
             lateness.add(max(time.monotonic_ns() - due, 0))
-        x[:] = simulator.state()[: len(x)]
-        u[0] = asked[0] = elevator.angle(pilot.stick(tick, x))
-        states[tick] = x
-        if flt is not None:
+        x[:], readings[tick] = controls.state(), simulator.readings()
+        air[tick] = simulator.density, math.cos(simulator["attitude/phi-rad"])
+        sent[tick] = asked[tick] = (
+            controls.elevator.angle(pilot.stick(tick, x)),
+            pilot.throttle[tick],
+        )
+        if flt is not None and params is not None:
             if flt._program["known"][0]:
                 unlearnt[tick] = (x - flt._program["middle"]) / dt
-            params[DENSITY] = simulator.density
-            before = time.perf_counter_ns()
-            flt.step(x, asked, out=u)
+            params[DENSITY] = air[tick, 0]
+            if whole:
+                params[COS_BANK] = air[tick, 1]
+            nominal, u, before = asked[tick], sent[tick], time.perf_counter_ns()
+            flt.step(x, nominal, out=u)
             step_times.add(time.perf_counter_ns() - before)
-            statuses[flt.status or 0] += 1
-        simulator[STICK] = elevator.stick(u[0])
+            statuses[tick] = flt.status or 0
+        controls.command(sent[tick])
         misses += time.monotonic_ns() > due + period
         hold.steer(simulator, pilot.bank)
-        history[tick] = simulator.alpha, math.hypot(x[0], x[1]), asked[0], u[0], simulator.density
-        for _ in range(steps):
-            simulator.run()
-            peak, lowest = max(peak, simulator.alpha), min(lowest, simulator.alpha)
+        for step in range(steps):
+            controls.run()
+            passed[tick, step] = simulator.readings()
         sideslip = max(sideslip, abs(simulator["aero/beta-rad"]))
         ticks += 1
         if not math.isfinite(simulator.alpha):
@@ -149,23 +160,35 @@ def fly(
                 break
             raise RuntimeError(f"its state is not finite after {ticks * dt:g} s")
 
-    alpha, speed, nominal, commanded, density = history[:ticks].T
+    if not whole:  # whatever the filter asked for, the throttle stayed where it was
+        sent[:, 1] = asked[:, 1]
+    passed = np.vstack([readings[:1], passed[:ticks].reshape(-1, 4)])
+    lowest, highest = np.nanmin(passed, axis=0).tolist(), np.nanmax(passed, axis=0).tolist()
     return Flight(
         manoeuvre=pilot.manoeuvre,
         t=pilot.t[:ticks],
-        alpha=alpha,
-        peak_alpha=peak,
-        lowest_alpha=lowest,
+        alpha=readings[:ticks, 0],
+        peak_alpha=highest[0],
+        lowest_alpha=lowest[0],
         sideslip=sideslip,
-        speed=speed,
-        nominal=nominal,
-        elevator=commanded,
+        speed=np.hypot(states[:ticks, 0], states[:ticks, 1]),
+        nominal=asked[:ticks, 0],
+        elevator=sent[:ticks, 0],
         recovery_ticks=pilot.recovery_ticks,
-        statuses=count_statuses(statuses),
+        statuses={} if flt is None else count_statuses(np.bincount(statuses)),
         step_us=None if flt is None else summarise(step_times),
         lateness_us=summarise(lateness) if paced else None,
         deadline_misses=misses if paced else None,
+        extremes={
+            f"{kind}_{end}": value
+            for end, values in (("min", lowest), ("max", highest))
+            for kind, value in zip(UNITS, values, strict=True)
+        },
         _x=states[:ticks],
         _unlearnt=unlearnt[:ticks],
-        _density=density,
+        _readings=readings[:ticks],
+        _asked=asked[:ticks],
+        _sent=sent[:ticks],
+        _status=statuses[:ticks],
+        _air=air[:ticks, : 1 + whole],
     )

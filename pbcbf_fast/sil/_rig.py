@@ -1,4 +1,4 @@
-"""A JSBSim model, trimmed and identified, and ready to fly with or without the stall filter."""
+"""A JSBSim model, trimmed and identified, and ready to fly with or without a filter."""
 
 import copy
 import functools
@@ -12,8 +12,11 @@ import numpy as np
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._support import Array, checked
 from pbcbf_fast.aircraft import Aircraft
+from pbcbf_fast.aircraft._envelope import EnvelopeFilter
+from pbcbf_fast.aircraft._instruments import parameter_names
 from pbcbf_fast.errors import InvalidValueError
-from pbcbf_fast.sil import _flight, _margin
+from pbcbf_fast.sil import _envelope_margins, _flight, _margin
+from pbcbf_fast.sil._controls import Controls, Engine
 from pbcbf_fast.sil._elevator import find_elevator
 from pbcbf_fast.sil._fit import as_aircraft, fit
 from pbcbf_fast.sil._flight import Flight
@@ -21,6 +24,7 @@ from pbcbf_fast.sil._lateral import WingsLevel
 from pbcbf_fast.sil._manoeuvres import MANOEUVRES, Pilot
 from pbcbf_fast.sil._model import UnsuitableModelError, copy_model
 from pbcbf_fast.sil._simulator import LONGEST_STEP_S, Simulator, quiet
+from pbcbf_fast.sil._tables import tabulate
 from pbcbf_fast.sil._trim import Trim, find_trim
 from pbcbf_fast.sil._wing import WIDEST_ALPHA_DEG, Wing, find_wing
 
@@ -32,6 +36,7 @@ _FIRST_GUESS_KT = 120.0
 _ROOM_DEG = 4.0  # the least between trim and the lower limit
 _LOWEST_LIMIT_DEG = -10.0
 _WEIGHTS = (1.0, 1e3)  # the filter leaves the throttle alone, as an engine answers slowly
+_ENVELOPE_STEP_S = 0.005  # its flights are long, and its margins wider
 _MOST_TICKS = 5_000_000
 
 
@@ -183,6 +188,36 @@ class Rig:
         horizon = options.get("horizon", 2.0 * flt._options["horizon"])
         return flt.replace(barriers=[upper, replace(lower, margin=margin + extra)], horizon=horizon)
 
+    @functools.cached_property
+    def _whole(self) -> tuple[Aircraft, Engine]:
+        with quiet(self.name):
+            simulator = Simulator(self._model, self.altitude_ft)
+            simulator.start_engines(self._trim.speed)
+            plane = tabulate(simulator, self._trim, self._elevator, self.aircraft)
+            return plane, Engine.measure(simulator, self._trim, plane.max_thrust_n)
+
+    @property
+    def tabulated(self) -> Aircraft:
+        """The model with tables over alpha, fitted to the whole envelope and on past the stall."""
+        return self._whole[0]
+
+    def envelope_filter(
+        self, dt: float = 0.01, margin: Any = None, *, bank_deg: float = 0.0, **options: Any
+    ) -> SafetyFilter:
+        """`Aircraft.envelope_filter` of `tabulated`, with ``adapt`` and the engine's lag.
+
+        The default margins are measured in trial flights, at that bank.
+        """
+        usual = {"adapt": _envelope_margins.ADAPT_S, "gamma": _envelope_margins.GAMMA}
+        options = usual | {"engine_lag": self._whole[1].lag} | options
+        if margin is None:
+            margin = _envelope_margins.measure(
+                lambda trial: self.tabulated.envelope_filter(dt, margin=trial, **options),
+                functools.partial(self.fly, bank_deg=bank_deg),
+                self.tabulated,
+            )
+        return self.tabulated.envelope_filter(dt, margin=margin, **options)
+
     def fly(
         self,
         manoeuvre: str,
@@ -194,48 +229,55 @@ class Rig:
         recover: bool = True,
         dt: float | None = None,
         bank_deg: float = 0.0,
+        envelope: bool | None = None,
     ) -> Flight:
-        """Fly ``"pull"``, ``"doublet"`` or ``"random"`` from trim, in a fresh simulator.
+        """Fly ``"pull"``, ``"push"``, ``"doublet"`` or ``"random"`` from trim, in a new simulator.
 
         Args:
             manoeuvre: The stick input.
-            flt: A stall filter of `aircraft`. With none, the stick drives the elevator.
+            flt: This rig's stall or envelope filter. With none, the stick drives the elevator.
             seconds: Of simulated time.
             seed: Of the random stick.
             paced: Keep to the wall clock, rather than run in lockstep as fast as possible.
             recover: Let the doublet and the random stick push out of a zoom before a tail slide.
             dt: The tick, in seconds. By default the filter's, or without one, 0.01.
-            bank_deg: The bank that is rolled into and held. The model knows nothing of it.
+            bank_deg: The bank that is rolled into and held. Only the envelope filter is told.
+            envelope: Fly as for the envelope filter: the throttle moves too, and the pilot never
+                breaks off. By default, if ``flt`` is one.
         """
         checked.choice("manoeuvre", manoeuvre, MANOEUVRES)
         checked.whole("seed", seed, 0, 2**63 - 1)
         bank = math.radians(checked.number("bank (deg)", bank_deg, -85.0, 85.0))
+        whole = isinstance(flt, EnvelopeFilter) if envelope is None else envelope
         if flt is not None:
-            flt = self._own_copy(flt)
+            flt = self._own_copy(flt, whole)
             if dt not in (None, flt.dt):
                 raise InvalidValueError(f"dt is {dt}, but the filter was built for {flt.dt}")
             dt = flt.dt
         dt = checked.number("dt", 0.01 if dt is None else dt, 1e-6, 1.0)
         ticks = round(checked.number("seconds", seconds, dt, _MOST_TICKS * dt) / dt)
-        pilot = Pilot(
-            manoeuvre, np.arange(ticks, dtype=np.float64) * dt, seed, self._trim, recover, bank
+        t, plane = (
+            np.arange(ticks, dtype=np.float64) * dt,
+            self.tabulated if whole else self.aircraft,
         )
+        throttle = float(plane.trim()[1][1])
+        pilot = Pilot(manoeuvre, t, seed, self._trim, recover, bank, throttle, whole)
         with quiet(self.name):
-            step = dt / math.ceil(dt / LONGEST_STEP_S - 1e-9)
+            step = dt / math.ceil(dt / (_ENVELOPE_STEP_S if whole else LONGEST_STEP_S) - 1e-9)
             simulator = Simulator(self._model, self.altitude_ft, step)
             simulator.start_engines(self._trim.speed)
             self._trim.apply(simulator)
-            flight = _flight.fly(simulator, self._elevator, self._hold, pilot, flt, dt, paced)
-        return replace(flight, _throttle=float(self.aircraft.trim()[1][1]))
+            engine = self._whole[1] if whole else None
+            controls = Controls(simulator, self._elevator, engine, throttle)
+            return _flight.fly(simulator, controls, self._hold, pilot, flt, dt, paced)
 
-    def _own_copy(self, flt: SafetyFilter) -> SafetyFilter:
+    def _own_copy(self, flt: SafetyFilter, whole: bool) -> SafetyFilter:
         """A flight writes the air's density into the filter, and leaves history in it."""
-        sizes = self.aircraft.n_states, len(self.aircraft.parameters())
-        if (
-            not isinstance(flt, SafetyFilter)
-            or (flt.system.n_states, flt._program.sizes.params) != sizes
-        ):
-            raise InvalidValueError(f"flt must be a stall filter of {self.name}, not {flt!r}")
+        names = parameter_names(flt) if isinstance(flt, SafetyFilter) else ()
+        states = 6 if whole else self.aircraft.n_states
+        if not names or flt.system.n_states != states or ("speed_max" in names) != whole:
+            kind = "an envelope" if whole else "a stall"
+            raise InvalidValueError(f"flt must be {kind} filter of {self.name}, not {flt!r}")
         flt = copy.copy(flt)
         flt.reset()
         return flt

@@ -20,7 +20,7 @@ LONGEST_STEP_S = 0.001
 
 _LATITUDE_DEG = 45.0  # where JSBSim's gravity is the standard one
 _TERRAIN_FT = -100_000.0  # out of reach of any dive
-_SETTLING_STEP_S = 0.02
+SETTLING_PASS_S = 0.04
 _MOST_SETTLING_PASSES = 500
 _MOST_SUPPLIED = 100
 _INTEGRATORS = [
@@ -150,8 +150,8 @@ class Simulator:
         for engine in range(self.engines):
             self[f"fcs/{lever}-cmd-norm[{engine}]"] = setting
 
-    def settle(self, speed: float, alpha: float) -> None:
-        """Hold the aircraft on a level path until its thrust is steady.
+    def settle(self, speed: float, alpha: float, throttle: float | None = None) -> list[float]:
+        """Hold the aircraft on a level path until its thrust is steady, and return that by pass.
 
         JSBSim's own way takes steps of half a second, which stop a governed propeller dead. So
         time runs as usual here, with the integrators of the rigid body switched off.
@@ -160,9 +160,13 @@ class Simulator:
         integrators = {name: self[name] for name in _INTEGRATORS}
         for name in integrators:
             self[name] = 0.0
-        self._fdm.set_dt(_SETTLING_STEP_S)
+        self._fdm.set_dt(0.5 * SETTLING_PASS_S)
+        if throttle is not None:
+            self.run(2)  # a turbine that has just been placed would skip its spool
+            self.set_throttle(throttle)
+        thrusts = []
         for _ in range(_MOST_SETTLING_PASSES):
-            before = self.thrust
+            thrusts.append(before := self.thrust)
             self.run(2)
             if not abs(self.thrust - before) > 2e-6 * abs(before) + 1e-6:
                 break
@@ -171,6 +175,7 @@ class Simulator:
         self._fdm.set_dt(self.step)
         for name, method in integrators.items():
             self[name] = method
+        return thrusts
 
     def run(self, steps: int = 1) -> None:
         """Advance time."""
@@ -202,9 +207,19 @@ class Simulator:
         """Dynamic pressure times wing area, in newtons."""
         return self["aero/qbar-area"] * POUND_FORCE
 
-    def state(self) -> tuple[float, float, float, float, float]:
-        """U, W, Q, theta and the elevator, as `Aircraft` has them."""
-        pitch, bank = self["attitude/theta-rad"], self["attitude/phi-rad"]
+    def readings(self) -> tuple[float, float, float, float]:
+        """Alpha (rad), lift over weight, true airspeed (m/s) and pitch (rad)."""
+        fdm = self._fdm
+        return (
+            fdm["aero/alpha-rad"],
+            fdm["forces/fwz-aero-lbs"] / fdm["inertia/weight-lbs"],
+            fdm["velocities/vt-fps"] * FOOT,
+            fdm["attitude/theta-rad"],
+        )
+
+    def state(self, banked: bool = False) -> tuple[float, float, float, float, float]:
+        """U, W, Q, theta and the elevator, as `Aircraft` has them, in a bank or with none."""
+        pitch, bank = self["attitude/theta-rad"], 0.0 if banked else self["attitude/phi-rad"]
         return (
             self["velocities/u-aero-fps"] * FOOT,
             self["velocities/w-aero-fps"] * FOOT,
