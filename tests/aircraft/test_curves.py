@@ -82,8 +82,8 @@ def test_only_new_keys_make_a_file_format_2(tmp_path):
 def test_limits_come_in_the_usual_units(tmp_path):
     keys = "[limits]\nspeed_min_kt = 70\nspeed_max_ft_s = 250\npitch_max_rad = 0.5"
     plane = Aircraft.load(edited(tmp_path, "[limits]", keys))
-    found = plane.speed_min_m_s, plane.speed_max_m_s, plane.pitch_max_deg, plane.pitch_min_deg
-    assert found == pytest.approx((36.0111, 76.2, 28.6479, None), rel=1e-5)
+    found = plane.speed_min_m_s, plane.speed_max_m_s, plane.pitch_max_deg
+    assert found == pytest.approx((36.0111, 76.2, 28.6479), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_a_lateral_term_is_called_one(tmp_path, key):
     "changes",
     [
         {"Cm_de": -0.05},
-        {"CL_alpha": 0.2},
+        {"CL_alpha": 0.29, "CL_de": 0.0},
         {"CL_alpha": 60.0},
         {"elevator_min_deg": -1.5, "elevator_max_deg": 1.5},
         {"pitch_max_deg": 1.5},

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from export_support import require_target, run
 from scipy.integrate import solve_ivp
 
 from pbcbf_fast import Status
 from pbcbf_fast.aircraft import Aircraft, _limits, _recovery
 from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.export import export
 from pbcbf_fast.scenarios import envelope
 from pbcbf_fast.verify import Campaign
 
@@ -140,11 +142,11 @@ def test_gentle_flying_comes_back_bit_for_bit(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_sustained_pull_does_not_chatter(name):
     scenario = dataclasses.replace(envelope(built(name)[0], dt=DT), seconds=22.0)
-    run = scenario.simulate()
-    travel = np.degrees(np.abs(np.diff(run.u[:, 0])))
+    flown = scenario.simulate()
+    travel = np.degrees(np.abs(np.diff(flown.u[:, 0])))
     assert travel.sum() < 500.0
     assert travel[-250:].sum() < 10.0
-    assert run.min_h.min() > 0.0 > scenario.simulate(filtered=False).min_h.min()
+    assert flown.min_h.min() > 0.0 > scenario.simulate(filtered=False).min_h.min()
 
 
 def test_margins_go_by_name_and_a_copy_is_checked_again():
@@ -155,8 +157,9 @@ def test_margins_go_by_name_and_a_copy_is_checked_again():
     again = pickle.loads(pickle.dumps(flt))
     assert again.step(x, u).tolist() == u.tolist()
     assert again.replace(gamma=2).predict(x).settled
-    with pytest.raises(InvalidValueError, match=r"cannot recover.*tick of 2 s"):
-        again.replace(dt=2.0)
+    slow = again.replace(dt=0.4)  # each input is now held for so long that the gains must fall
+    assert slow.params[_recovery.PITCH_FREQUENCY] < 0.6 * flt.params[_recovery.PITCH_FREQUENCY]
+    assert slow.predict(x).settled
     with pytest.raises(InvalidValueError, match="'height'"):
         plane.envelope_filter(DT, margin={"height": 1.0})
 
@@ -186,6 +189,13 @@ def test_a_limit_that_is_moved_into_the_settled_set_ends_the_claim():
 def test_limits_that_leave_no_room_are_refused_by_name(changes, message):
     with pytest.raises(InvalidValueError, match=message):
         dataclasses.replace(built("navion")[0], **changes).envelope_filter(DT)
+
+
+def test_it_replays_on_cortex_m7(tmp_path):
+    require_target("cortex-m7")
+    export(envelope("navion", manoeuvre="random", dt=0.04), tmp_path, "cortex-m7", ticks=100)
+    printed = run("make", "-s", "check", folder=tmp_path)
+    assert "ok: 100 ticks, 0 mismatches, largest output error 0 " in printed
 
 
 def test_the_default_limits():
