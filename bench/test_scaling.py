@@ -1,11 +1,17 @@
 """How an intervening tick grows with the horizon, the barriers and the size of the plant."""
 
 import operator
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pbcbf_fast import Barrier, Box, SafetyFilter, Status, System
+
+sys.path.insert(0, str(Path(__file__).with_name("peers")))
+import problem
+from run_pbcbf import make_filter
 
 
 def one_axis(x, u, p):
@@ -49,3 +55,20 @@ def test_size(bench, axes, barriers, solver):
     name = f"{4 * axes} states, {axes} inputs, {barriers} barriers, {solver}"
     bench.measure(name, bench.ticks(flt, x, nominal, 10))
     assert flt.status is Status.FILTERED
+
+
+def among_discs(bench, count):
+    """The same approaches, each to some disc of a forest. Returns their ticks, and the memory."""
+    forest = problem.forest(count)
+    flt, states = make_filter(forest), forest.states(50)
+    nominals = np.array([forest.nominal(x) for x in states])
+    arrays = np.ascontiguousarray(states), nominals, nominals.copy(), np.zeros(50, np.int64)
+    return bench.job(lambda: flt._replay(*arrays), 50), flt._program.work.nbytes
+
+
+@pytest.mark.parametrize("count", [100, 1000])
+def test_ten_times_the_discs(bench, count):
+    (large, memory), (small, less_memory) = (among_discs(bench, k) for k in (count, count // 10))
+    bench.measure(f"{count} discs", large)
+    bench.compare(f"over {count // 10} discs", "x", operator.truediv, large, small)
+    bench.report("  and in memory", memory / less_memory, "x")

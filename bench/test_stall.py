@@ -1,5 +1,6 @@
 """The F-104's stall filter, part by part."""
 
+import dataclasses
 import math
 import operator
 
@@ -91,8 +92,10 @@ def test_bare_call(bench):
     bench.measure("bare call of an empty Numba function", bench.job(call, 100))
 
 
+@pytest.mark.parametrize("rate", [None, 30.0])
 @pytest.mark.parametrize("name", ["f104", "navion", "b747"])
-def test_worst_case_tick(bench, name):
-    plane = Aircraft.load(name)
+def test_worst_case_tick(bench, name, rate):
+    plane = dataclasses.replace(Aircraft.load(name), elevator_rate_deg_s=rate)
     forced = plane.stall_filter(0.01).worst_case()
-    bench.measure(f"forced worst case, {name}", bench.ticks(forced, *plane.trim(), 1))
+    title = f"forced worst case, {name}{f', {rate:g} deg/s' if rate else ''}"
+    bench.measure(title, bench.ticks(forced, *plane.trim(), 1))

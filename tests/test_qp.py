@@ -1,6 +1,7 @@
 """The tick's QP stage, on problems written straight into its workspace."""
 
 import functools
+import os
 
 import numpy as np
 import pytest
@@ -24,7 +25,7 @@ def stage(solver, weights, ball=False):
 
 
 def solve(flt, target, rows, bounds):
-    program, v = flt._program, np.empty(M)
+    program, v = flt._program, np.empty(len(target))
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0.0] = 1.0
     program["target"], program["low"], program["high"], program["centre"] = target, -0.5, 0.5, 0.0
@@ -129,3 +130,35 @@ def test_a_ball_matches_scipy(weights):
         assert outcome == (SOLVED if feasible else INFEASIBLE)
         assert not feasible or v == pytest.approx(found.x, abs=1e-4)
     assert set(outcomes) == {SOLVED, INFEASIBLE}
+
+
+@pytest.mark.parametrize("coupled", [False, True])
+def test_many_inputs_are_served_in_order_by_a_solver_that_resumes(coupled):
+    m, count, random, infeasible = 6, 12, np.random.default_rng(4), 0
+    hessian = 0.7 * np.eye(m) + 0.3 if coupled else np.eye(m)
+    system = System(lambda x, u, p: (u[0],), 1, Box([-0.5] * m, [0.5] * m))
+    barriers = [Barrier(lambda x, p: x[0], lambda x, p: (1, 0, 0, 0, 0, 0))] * count
+    flt = SafetyFilter(system, barriers, 0.01, method="basic", solver="direct", weights=hessian)
+    for _ in range(int(os.environ.get("PBCBF_TEST_STARTS", "30"))):
+        rows = random.normal(size=(count, m)) * (random.random((count, m)) < 0.6)
+        wanted, target = random.uniform(-1.0, 0.4, count), random.normal(size=m)
+        outcome, v = solve(flt, target, rows, wanted)
+        given = np.minimum(wanted, rows @ v)
+        short = np.flatnonzero(given < wanted - 1e-8)
+        for k in short:
+            most = linprog(-rows[k], -rows[:k], 1e-9 - given[:k], bounds=(-0.5, 0.5))
+            eased = 2e-9 * np.abs(most.ineqlin.marginals).sum()
+            assert given[k] == pytest.approx(-most.fun, abs=1e-6 + eased)
+        infeasible += outcome != SOLVED
+        assert outcome == (INFEASIBLE if short.size else SOLVED)
+        assert np.abs(v).max() <= 0.5 + 1e-9
+        limit = np.full(m, 0.5)
+        expected = qpsolvers.solve_qp(
+            *(hessian, -hessian @ target, -rows, 1e-10 - given),
+            lb=-limit,
+            ub=limit,
+            solver="daqp",
+            primal_tol=1e-9,
+        )
+        assert expected is None or v == pytest.approx(expected, abs=1e-4)
+    assert infeasible > 5

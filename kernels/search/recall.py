@@ -11,7 +11,7 @@ from ..layout import Pointer, Workspace
 from ..numerics.vectors import copy, equal
 from ..primitives import called, inlined, size, stack
 
-AS_FORESEEN = 1e-5  # of a state's move in the tick, which is far less than the cushion allows for
+AS_FORESEEN = 1e-5  # of a state's travel in the flight, as RK4's own error is
 FAINT = 1e-9
 
 
@@ -39,7 +39,8 @@ def remember(work: Workspace, x: Pointer) -> None:
         work.foreseen_h_p[barrier] = work.lowest[barrier]
         work.foreseen_time[barrier] = work.lowest_time[barrier] - work.dt
     for i in range(size.states):
-        work.foreseen_within[i] = AS_FORESEEN * abs(work.held_state[i] - x[i]) + FAINT
+        travel = abs(work.held_state[i] - x[i]) + work.path[i]
+        work.foreseen_within[i] = AS_FORESEEN * travel + FAINT
     copy(size.states, work.held_state, work.foreseen_state)
     work.foreseen_escape = work.checked_escape if usable else NO_ESCAPE
     work.foreseen_params = _fingerprint(work)
