@@ -1,6 +1,8 @@
 """Hostile campaigns of the envelope filter, with how near each limit was approached.
 
-python bench/envelope.py 1000 --rate 50
+python bench/envelope.py 1000 --rate 25
+
+A star marks a limit that the other limits put out of reach in steady flight.
 """
 
 import argparse
@@ -10,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from pbcbf_fast import Status
+from pbcbf_fast.aircraft._instruments import Instruments
 from pbcbf_fast.cli._output import table
 from pbcbf_fast.scenarios import envelope
 from pbcbf_fast.verify import Campaign
@@ -33,8 +36,14 @@ def campaign(aircraft: str, runs: int, seconds: float, rate: float, seed: int) -
     ]
     if failed := np.flatnonzero(np.any(failures, axis=0)).tolist():
         print(f"{aircraft}: runs {failed} failed", flush=True)
+    # The load's limits are out of reach if the alpha limits give less, even at the top speed.
+    reader = Instruments.of(scenario.filter)
+    limits, marks = reader.limits, [""] * len(gaps)
+    for place, end, side in ((2, "max", 1.0), (3, "min", -1.0)):
+        most = reader.steady_load(limits[f"alpha_{end}"], limits["speed_max"])
+        marks[place] = "*" if side * (limits[f"load_{end}"] - most) > 0.0 else ""
     counts = [str(failure.sum()) for failure in failures]
-    return [Path(aircraft).stem, *counts, *(f"{gap:.1f}" for gap in gaps), f"{tick:.0f}"]
+    return [Path(aircraft).stem, *counts, *map("{:.1f}{}".format, gaps, marks), f"{tick:.0f}"]
 
 
 def main() -> None:

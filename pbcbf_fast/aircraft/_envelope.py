@@ -21,7 +21,8 @@ from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels import aircraft as kernel
 
 STEP_LAGS, STEP_RADIANS = 0.8, 0.3  # of the actuator, and of the aircraft's fastest pitch motion
-HORIZON_SPARE = 1.3  # over the longest recovery from the hard states
+HORIZON_SPARE = 1.15  # over the long recoveries that the tuning found
+SCANS = 16  # in a flight; hostile ones take up to 7
 THROTTLE_WEIGHT = 0.25  # of the elevator's, as the throttle holds a speed far more smoothly
 
 RECOVERY = Escape(_recovery.recover, _recovery.settled, "recovery")
@@ -169,6 +170,7 @@ def envelope_filter(
         "prediction_step": step,
         "weights": [1.0 / travel**2, THROTTLE_WEIGHT / kernel.FULL_THROTTLE**2],
         "guard_budget": 2,
+        "scan_budget": SCANS if plane.table_CL is None else None,  # a table is scanned all along
         "on_bad_state": "nominal",  # a failed sensor hands the aircraft to the pilot
     }
     # The load follows a lift table's corners only as fast as alpha moves, so none can hide.
