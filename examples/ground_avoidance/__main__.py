@@ -6,11 +6,14 @@ from pathlib import Path
 from . import campaign, plot
 from .protection import ground_filter
 
+PICTURED = 2
+FIRST_OF_CAMPAIGN = 10_000  # the filter was tuned on lower seeds
+
 
 def main(arguments: list[str] | None = None) -> int:
     """Returns 1 if a filtered flight crashed."""
     parser = argparse.ArgumentParser("python -m examples.ground_avoidance", description=__doc__)
-    parser.add_argument("--seed", type=int, help="the run (default 2), or a campaign's first (0)")
+    parser.add_argument("--seed", type=int, help="the run to draw, or a campaign's first")
     parser.add_argument("--plot", type=Path, default="ground.png", help="default: %(default)s")
     parser.add_argument(
         "--campaign",
@@ -22,7 +25,7 @@ def main(arguments: list[str] | None = None) -> int:
     )
     given = parser.parse_args(arguments)
     if given.seed is None:
-        given.seed = 0 if given.campaign else 2
+        given.seed = FIRST_OF_CAMPAIGN if given.campaign else PICTURED
     if given.seed < 0:
         parser.error(f"--seed must be 0 or more, not {given.seed}")
     if given.campaign is not None and given.campaign < 1:

@@ -58,8 +58,11 @@ def escape(turn: float, x: Array, p: Params) -> Array:
 
     to_roll = np.arctan2(sideways, np.maximum(upward, 2.0)) - x[BANK]
     to_roll = np.arctan2(np.sin(to_roll), np.cos(to_roll))  # the shorter way round
-    load = upward * np.cos(x[BANK]) + sideways * np.sin(x[BANK])  # a push, while inverted
-    most_alpha = 0.25 * np.clip(1.2 - 0.8 * np.abs(to_roll), 0.4, 1.0)  # it rolls badly in a pull
+
+    # This F-16 rolls badly in a hard pull or a push, so it unloads while it has far to roll.
+    load = upward * np.cos(x[BANK]) + sideways * np.sin(x[BANK])
+    load = np.maximum(load, -4.0 * np.maximum(1.0 - np.abs(to_roll), 0.0))
+    most_alpha = 0.25 * np.clip(1.2 - 0.8 * np.abs(to_roll), 0.4, 1.0)
     stick = np.array([_stick_for(load, most_alpha, x), 1.5 * to_roll])
     return np.clip(stick.T, STICK_LOW, STICK_HIGH).T
 
