@@ -38,7 +38,7 @@ def count(scenario, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    usual = ["stall", "actuator", "envelope", "disc"]
+    usual = ["stall", "actuator", "envelope", "cruise"]
     parser.add_argument("scenarios", nargs="*", default=usual, help="names, or FILE.py:NAME")
     rows = [["", "idle p50", "intervening p50", "most in the run", "forced worst case"]]
     for name in parser.parse_args().scenarios:
