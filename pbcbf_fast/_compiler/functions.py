@@ -30,6 +30,7 @@ _jit = njit(
 )
 _JITTED_STAND_INS = {original: _jit(stand_in) for original, stand_in in STAND_INS.items()}
 _JITTED_STAND_INS |= {min: least, max: most}
+_helpers: dict[str, Any] = {}  # barriers and laws often call the same ones, so compile those once
 
 
 def _as_table(items: Any) -> Any:
@@ -118,7 +119,7 @@ def compile_role(role: Role) -> tuple[str, str]:
     )
     with global_compiler_lock, warnings.catch_warnings(action="ignore"):
         try:
-            function = rebuild(role.function, _convert, {"min": least, "max": most})
+            function = rebuild(role.function, _convert, {"min": least, "max": most}, _helpers)
             _check_result(function.get_call_template(arguments, {})[0].cases[0].return_type, role)
             adapter = _jit(_adapter(function, role))
             adapter.compile(types.void(*[_POINTER] * (len(role.arguments) + 1)))

@@ -86,13 +86,21 @@ def rebuild(
     root: Function,
     convert: Callable[[Any], Any] = lambda value: value,
     built_ins: dict[str, Any] | None = None,
+    shared: dict[str, Any] | None = None,
 ) -> Any:
-    """Turn a snapshot back into Python, passing all that it refers to through ``convert``."""
+    """Turn a snapshot back into Python, passing all that it refers to through ``convert``.
+
+    ``shared`` keeps the functions that it calls, by digest, for other snapshots that call them too.
+    """
     done: dict[int, Any] = {}
     scope = {"__name__": "model", "__builtins__": vars(builtins) | (built_ins or {})}
     scope |= built_ins or {}  # Numba looks no farther than the globals
 
     def part(value: Any) -> Any:
+        if shared is not None and isinstance(value, Function) and value is not root:
+            if value.digest not in shared:
+                shared[value.digest] = convert(opened(value))
+            return shared[value.digest]
         if id(value) not in done:
             done[id(value)] = convert(opened(value))
         return done[id(value)]
