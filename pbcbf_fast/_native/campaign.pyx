@@ -14,9 +14,11 @@ from pbcbf_fast._native.tick cimport AdvanceFunction, reset_tick, run_tick
 
 import numpy as np
 
-from pbcbf_fast.kernels.codes import Status
+from pbcbf_fast.kernels.codes import FAILED, OPEN, SETTLED, Status
 
 ctypedef void (*Validity)(const double* x, const double* p, double* out) noexcept nogil
+ctypedef int64_t (*Forecast)(
+    double* work, const double* x, int64_t with_gradient, double* rows) noexcept nogil
 
 cpdef enum Ending:
     STOPPED, FINISHED, LEFT_RANGE, NOT_FINITE, NO_START
@@ -28,7 +30,7 @@ cdef enum:  # each has a stream of its own, so that turning one on leaves the ot
     STARTS, COMMANDS, PARAMETERS, GUSTS, NOISE, PUSHES
 
 cdef double GUST_SECONDS = 1.0  # correlation time
-cdef int LAST_CERTIFIED = Status.BACKUP
+cdef int LAST_CERTIFIED = Status.BACKUP, ANY_VERDICT = FAILED
 
 
 cdef packed struct Outcome:
@@ -47,12 +49,14 @@ cdef class Runner(ClosedLoop):
     cdef Commands commands
     cdef Pushes pushes
     cdef Validity valid
+    cdef Forecast forecast
+    cdef double least_verdict
     cdef uint64_t seed
     cdef int64_t length
     cdef double tolerance, parameter_error, gust_decay
     cdef bint gusty
     cdef Stream gust_stream, noise_stream
-    cdef double[::1] low, high, neutral, margin, first_params, first_memory
+    cdef double[::1] low, high, neutral, margin, first_params, first_memory, verdict, forecast_rows
     cdef double[::1] factors, gust_size, gust, noise_size, measured, rate, h
     cdef int64_t[::1] uncertain, escape_counts
     cdef public int64_t replayed
@@ -78,6 +82,12 @@ cdef class Runner(ClosedLoop):
         self.gust, self.measured, self.rate = np.zeros((3, self.tick.n_states))
         self.escape_counts = np.zeros(flt._program.sizes.laws, dtype=np.int64)
         self.h = np.zeros(self.tick.n_barriers)
+        program, sizes = flt._program, flt._program.sizes
+        self.forecast = <Forecast> <uintptr_t> program.addresses["forecast"]
+        self.verdict = program["kept_verdict"]
+        self.forecast_rows = np.zeros(sizes.barriers * (4 + sizes.inputs + sizes.states))
+        # An escape that was fitted at the build has its horizon cut short on purpose.
+        self.least_verdict = SETTLED if program["proven"].any() else OPEN if sizes.joint else FAILED
 
     cdef void rewind(self) noexcept nogil:
         """Undo everything that a run changes, but for the state."""
@@ -100,8 +110,16 @@ cdef class Runner(ClosedLoop):
             self.valid(&self.x[0], self.tick.parameters, &value)
         return value
 
+    cdef bint can_escape(self) noexcept nogil:
+        """Whether an escape holds from here. A tick may pass on the luck of its nominal input."""
+        if self.least_verdict == ANY_VERDICT:
+            return True
+        self.forecast(self.tick.work, &self.x[0], False, &self.forecast_rows[0])
+        return self.verdict[0] >= self.least_verdict
+
     cdef bint qualifies(self) noexcept nogil:
         """Whether the filter's first tick finds h_P at or above each margin."""
+        cdef bint escapes
         cdef double time = 0.0
         cdef Py_ssize_t k
         self.rewind()
@@ -109,11 +127,13 @@ cdef class Runner(ClosedLoop):
         self.controller(&time, &self.x[0], self.tick.parameters, &self.memory[0], &self.nominal[0])
         if not self.validity() > 0.0:
             return False
+        escapes = self.can_escape()
+        reset_tick(self.tick, &self.neutral[0])
         run_tick(self.tick, &self.x[0], &self.neutral[0], &self.u[0])
         for k in range(self.tick.n_barriers):
             if not self.tick.last_h_p[k] >= self.margin[k]:
                 return False
-        return True
+        return escapes
 
     cdef int64_t draw_start(self, int64_t index) noexcept nogil:
         """Returns how many draws it took, or 0 if none qualified."""

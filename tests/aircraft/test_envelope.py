@@ -128,6 +128,14 @@ def test_a_campaign_finds_nothing_and_comes_near_the_limits():
     assert np.delete(gaps, 3).max() < 0.05  # its alpha_min gives only -0.9 g at its speed_max
 
 
+@pytest.mark.parametrize("name", ["f104", "navion"])
+def test_a_campaign_starts_only_where_the_recovery_itself_is_settled(name):
+    scenario = envelope(name, dt=0.04)
+    flown = Campaign(scenario, seconds=0.04)._plan.fly(np.arange(400))
+    assert flown["settled_start"].all()
+    assert all(scenario.filter.predict(x).settled for x in flown["start"])
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_gentle_flying_comes_back_bit_for_bit(name):
     plane, flt = built(name)[0], copy.copy(built(name)[1])
