@@ -20,6 +20,7 @@ def within(limits, u):
     return np.isfinite(u).all() and (limits.lower <= u).all() and (u <= limits.upper).all()
 
 
+@pytest.mark.filterwarnings("ignore:params.* is fixed")
 @pytest.mark.parametrize("method", ["guarded", "paper", "basic"])
 def test_poison_in_any_entry_is_contained(method):
     plane = Aircraft.load("f104")

@@ -24,7 +24,7 @@ from pbcbf_fast.verify._confidence import upper_bound
 from pbcbf_fast.verify._plan import Flown, Plan, least_h
 from pbcbf_fast.verify._report import Report
 from pbcbf_fast.verify._tally import CLOSENESS, Tally
-from pbcbf_fast.verify._workers import Threads, fly_all
+from pbcbf_fast.verify._workers import fly_all, fly_here
 
 MOST_RUNS = 10**12
 MOST_THREADS = 1024
@@ -112,8 +112,8 @@ class Campaign:
         plan, runs = self._plan, checked.whole("runs", runs, 1, MOST_RUNS)
         if client is None:
             count = len(os.sched_getaffinity(0)) if workers is None else workers
-            threads = Threads(plan, checked.whole("workers", count, 1, MOST_THREADS))
-            return self._report(*fly_all(plan, runs, threads, progress))
+            threads = checked.whole("workers", count, 1, MOST_THREADS)
+            return self._report(*fly_here(plan, runs, threads, progress))
         if workers is not None:
             raise InvalidValueError("give workers or a cluster, not both: a cluster has its own")
         with _cluster.explaining_failures():

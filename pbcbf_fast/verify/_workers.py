@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from pbcbf_fast._native.campaign import Runner
+from pbcbf_fast._support.interrupts import putting_off_ctrl_c
 from pbcbf_fast.errors import SetupError
 from pbcbf_fast.verify._plan import Plan
 from pbcbf_fast.verify._tally import Tally
@@ -83,3 +84,19 @@ def fly_all(
     finally:
         workers.stop()
     return total, False
+
+
+def fly_here(
+    plan: Plan, runs: int, threads: int, progress: Callable[[int, int], object] | None
+) -> tuple[Tally, bool]:
+    """`fly_all` on this machine's cores."""
+    with putting_off_ctrl_c() as pressed:
+
+        def between_chunks(done: int, violations: int) -> None:
+            if progress is not None:
+                progress(done, violations)
+            if pressed():
+                raise KeyboardInterrupt
+
+        tally, interrupted = fly_all(plan, runs, Threads(plan, threads), between_chunks)
+    return tally, interrupted or pressed()

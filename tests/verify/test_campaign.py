@@ -229,6 +229,18 @@ def test_ctrl_c_reports_what_is_done(cart):
     assert sum(report.statuses.values()) == 150 * report.runs > 0
 
 
+def test_ctrl_c_waits_for_a_safe_moment_and_its_handler_is_put_back(cart):
+    finished = []
+
+    def interrupt(done, violations):
+        signal.raise_signal(signal.SIGINT)
+        finished.append(done)
+
+    assert Campaign(cart()).run(10**9, progress=interrupt).interrupted
+    assert len(finished) == 1
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
 def test_memory_does_not_grow_with_the_runs(cart):
     campaign, peaks = Campaign(cart(solver="direct"), seconds=0.02), []
     for runs in (16_000, 80_000):
