@@ -18,7 +18,7 @@ from ..numerics.limits import clip
 from ..numerics.vectors import copy, dot
 from ..primitives import inlined, size, stack
 from ..qp.direct import solve_direct
-from ..qp.stage import solve
+from ..qp.stage import ACCURACY, solve
 from .choice import choice_at, confirm, consider, consider_others, has_settled
 from .guard import guard, passes
 from .recall import can_recall, recall, remember
@@ -58,6 +58,16 @@ def _solve_or_concede(work: Workspace, solver: int, context: int, v: Pointer) ->
             work.bounds[barrier] = wanted[barrier] + share * (work.needs[barrier] - wanted[barrier])
         solved = solve(work, 0, 0, share == CONCESSIONS[-1], v) == SOLVED
     return solved
+
+
+@inlined
+def _round_to_backups(work: Workspace, u: Pointer) -> None:
+    """A row often asks for just the backup. Left a hair from it, the guard would try both."""
+    for barrier in range(size.barriers):
+        for j in range(size.inputs):
+            backup = work.backups[barrier * size.inputs + j]
+            if u[j] != work.anchor[j] and abs(u[j] - backup) <= ACCURACY * work.scale[j]:
+                u[j] = backup
 
 
 @inlined
@@ -121,6 +131,8 @@ def propose(
     if _rows_bind(work):
         solved = _solve_or_concede(work, solver, context, v)
         to_input(work, x, v, u)
+        if not size.joint and work.method == GUARDED:
+            _round_to_backups(work, u)
         clip(work, u)
     passed, fault = True, PASSED
     if work.method == GUARDED:
