@@ -16,8 +16,10 @@ from .tolerances import CLOSED, FEWEST_TESTS, OVERRUN, STEPS_PER_TEST, STILL
 
 
 @inlined
-def tests_per_mark(work: Workspace) -> int:
-    return max(work.escape_steps // STEPS_PER_TEST, FEWEST_TESTS)
+def tests_per_mark(work: Workspace, escape: int) -> int:
+    """An escape whose own `settled` was proven has no need of an orbit."""
+    tests = max(work.escape_steps // STEPS_PER_TEST, FEWEST_TESTS)
+    return 0 if work.proven[escape] else tests
 
 
 @inlined
@@ -29,7 +31,7 @@ def _move_mark(x: Pointer, u: Pointer, mark: Pointer) -> None:
 @inlined
 def start_mark(work: Workspace, x: Pointer, u: Pointer, mark: Pointer) -> None:
     _move_mark(x, u, mark)
-    mark[size.states + size.inputs] = tests_per_mark(work)
+    mark[size.states + size.inputs] = tests_per_mark(work, work.checked_escape)
 
 
 @inlined

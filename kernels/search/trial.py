@@ -86,7 +86,7 @@ def affordable(work: Workspace) -> bool:
         steps = 2 * steps + (2 + FINE_STEPS) * RESOLVED_SWITCHES
     longest = work.hold_steps + overhead + (steps + 1 if work.take_turns else size.barriers * steps)
     if size.joint:  # a step may also be flown again for each mark, to see if it closes an orbit
-        steps, tests = work.escape_steps, tests_per_mark(work)
+        steps, tests = work.escape_steps, tests_per_mark(work, work.chosen)
         steps += 1 + min(tests, steps) + min(tests, (steps - 1) // 2)
         longest = steps * work.hold_steps + overhead
     longest *= 1 + size.others

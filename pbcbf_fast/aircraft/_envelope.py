@@ -120,6 +120,8 @@ def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> Safety
     for barrier in np.flatnonzero(room[::2] + room[1::2] <= 0.0):
         raise _refusal(flt, plane, 2 * int(barrier))
     program["proven"][len(BARRIERS)], program["restless"][len(BARRIERS)] = 1.0, 0.0
+    if plane.modes().short_period.stable:  # then no rounding can grow into a fall
+        program["authority_in_hand"] = 0.0
     in_the_way, longest = _tuning.fit(plane, program)
     if in_the_way is not None:
         raise _refusal(flt, plane, in_the_way)
