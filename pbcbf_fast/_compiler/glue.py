@@ -234,11 +234,23 @@ def _row_operations(lanes: int) -> str:
             ret void
         }}
         declare {row} @llvm.fabs.v{lanes}f64({row})
+        declare i1 @llvm.vector.reduce.or.v{lanes}i1({mask})
         define void @model_confine_row(double %low, double %high, double %reach, ptr %row)
                 alwaysinline {{
             {repeated("low")} {repeated("high")} {repeated("reach")}
             %value = load {row}, ptr %row, align 8
             %under = fcmp olt {row} %value, %low.all
+            %above = fcmp ogt {row} %value, %high.all
+            {repeated("lead", "%value")}
+            %apart = fsub {row} %value, %lead.all
+            %gap = call {row} @llvm.fabs.v{lanes}f64({row} %apart)
+            %far = fcmp ogt {row} %gap, %reach.all
+            %outside = or {mask} %under, %above
+            %wrong = or {mask} %outside, %far
+            %any = call i1 @llvm.vector.reduce.or.v{lanes}i1({mask} %wrong)
+            ; A branch is foreseen, so the next stage of RK4 need not wait for these tests.
+            br i1 %any, label %mend, label %done, !prof !{{!"branch_weights", i32 1, i32 1000}}
+        mend:
             %raised = select {mask} %under, {row} %low.all, {row} %value
             %over = fcmp ogt {row} %raised, %high.all
             %clamped = select {mask} %over, {row} %high.all, {row} %raised
@@ -248,6 +260,8 @@ def _row_operations(lanes: int) -> str:
             %strayed = fcmp ogt {row} %distance, %reach.all
             %result = select {mask} %strayed, {row} %first.all, {row} %clamped
             store {row} %result, ptr %row, align 8
+            br label %done
+        done:
             ret void
         }}"""
 
