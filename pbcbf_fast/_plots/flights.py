@@ -97,7 +97,7 @@ def draw_diagram(axes: Any, traces: Sequence[Trace], instruments: Instruments) -
         sides = np.clip(sides, loads[0], loads[1]) if len(loads) == 2 else sides
         axes.fill_between(speeds, *sides, color=COLOURS["guarded"], alpha=0.07, linewidth=0)
         corners = [(speeds, side) for side in sides]
-        corners += [([end, end], sides[:, k]) for end, k in zip(ends, (0, -1), strict=False)]
+        corners += [(speeds[[k, k]], sides[:, k]) for k in (0, -1)[: len(ends)]]
         for across, up in corners:
             axes.plot(across, up, color=LIMIT_COLOUR, linestyle=":")
     axes.set_xlim(_within_reach(axes.get_xlim(), ends))
@@ -114,7 +114,7 @@ def plot_flights(
     with drawing(path, 12.0, 8.0) as figure:
         halves = figure.add_gridspec(1, 2, width_ratios=[1.5, 1.0])
         rows = halves[0].subgridspec(6, 1, height_ratios=HEIGHTS)
-        draw_readings(rows.subplots(sharex=True), traces, instruments.limits)
+        draw_readings([*rows.subplots(sharex=True, squeeze=False).flat], traces, instruments.limits)
         diagram = figure.add_subplot(halves[1], box_aspect=1.15)
         draw_diagram(diagram, traces, instruments)
         figure.suptitle(title)

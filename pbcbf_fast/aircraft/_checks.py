@@ -104,7 +104,7 @@ def _confirmed(given: object) -> tuple[str, ...]:
                 f"confirmed holds {reprlib.repr(key)}, which is not a key of an aircraft: "
                 'list the keys whose values you mean, as confirmed = ["Cm_de"]'
             )
-    return tuple(fields[key.lower()] for key in keys)
+    return tuple(fields[str(key).lower()] for key in keys)
 
 
 def _check_tables(tables: Mapping[str, tuple[float, ...]], values: Mapping[str, float]) -> None:

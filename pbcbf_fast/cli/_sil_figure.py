@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from pbcbf_fast._plots import flights, marks
@@ -35,7 +34,7 @@ def plot_flights(
         parts = figure.add_gridspec(2, 1, height_ratios=[2.4, 1.0])
         grid = parts[0].subgridspec(6, len(pairs), height_ratios=flights.HEIGHTS)
         columns = grid.subplots(sharex=True, squeeze=False).T
-        diagrams = np.ravel(parts[1].subgridspec(1, len(pairs)).subplots())
+        diagrams = parts[1].subgridspec(1, len(pairs)).subplots(squeeze=False).flat
         for column, diagram, (bare, filtered) in zip(columns, diagrams, pairs, strict=True):
             traces = [_trace(bare, "none", instruments), _trace(filtered, "guarded", instruments)]
             flights.draw_readings(column, traces, instruments.limits)
