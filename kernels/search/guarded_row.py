@@ -50,7 +50,9 @@ def _heed(work: Workspace, barrier: int, pair: Pointer, hdot: Pointer) -> float:
 
 
 @inlined
-def _bound_for_guard(work: Workspace, barrier: int, rates: Pointer, allowance: float) -> float:
+def _bound_for_guard(
+    work: Workspace, barrier: int, rates: Pointer, allowance: float, least_gain: float
+) -> float:
     """The bound at which the row also keeps h_P itself from falling faster than ``allowance``.
 
     Behind an actuator, h may rise now and dip later, and the look-ahead alone is too hopeful.
@@ -63,7 +65,9 @@ def _bound_for_guard(work: Workspace, barrier: int, rates: Pointer, allowance: f
         if (work.high[j] if row[j] > 0.0 else work.low[j]) != 0.0:
             move = row[j] / work.hessian[j * size.inputs + j]
             row_gain, rate_gain = row_gain + row[j] * move, rate_gain + plane[j] * move
-    return -(rates[ANCHOR] + allowance) * row_gain / rate_gain if rate_gain > 0.0 else -math.inf
+    if not rate_gain > least_gain * row_gain:
+        return -math.inf
+    return -(rates[ANCHOR] + allowance) * row_gain / rate_gain
 
 
 @inlined
@@ -121,8 +125,8 @@ def guarded_row(
     lasting = guard_level(work, barrier, work.h[barrier], h_p) / (LOOK_AHEAD_TICKS * work.dt)
     wanted = work.bounds[barrier]
     needed = wanted - max(lasting - pace, 0.0) * per_value
-    if stop_time > 0.0 and (size.joint or work.sluggish[barrier]):
-        least = _bound_for_guard(work, barrier, rates, lasting)
+    if size.joint or (stop_time > 0.0 and work.sluggish[barrier]):
+        least = _bound_for_guard(work, barrier, rates, lasting, 0.0 if stop_time > 0.0 else 0.1 / per_value)
         wanted, needed = max(wanted, least), max(needed, least)
 
     # One barrier alone must never make the QP infeasible. During a stop, the backup is enough.

@@ -22,6 +22,9 @@ from pbcbf_fast.kernels import aircraft as kernel
 
 STEP_LAGS, STEP_RADIANS = 0.8, 0.3  # of the actuator, and of the aircraft's fastest pitch motion
 HORIZON_SPARE = 1.15  # over the long recoveries that the tuning found
+# Of a predicted fall, which the rows keep in hand. With more than the recovery's inset, they would
+# fight its own swing toward the far limit.
+RESERVE = 0.8 * _tuning.INSET
 SCANS = 16  # in a flight; hostile ones take up to 7
 THROTTLE_WEIGHT = 0.25  # of the elevator's, as the throttle holds a speed far more smoothly
 
@@ -120,6 +123,8 @@ def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> Safety
     for barrier in np.flatnonzero(room[::2] + room[1::2] <= 0.0):
         raise _refusal(flt, plane, 2 * int(barrier))
     program["proven"][len(BARRIERS)], program["restless"][len(BARRIERS)] = 1.0, 0.0
+    if not program.sizes.pushes:
+        program["reserve"] = RESERVE
     if plane.modes().short_period.stable:  # then no rounding can grow into a fall
         program["authority_in_hand"] = 0.0
     in_the_way, longest = _tuning.fit(plane, program)

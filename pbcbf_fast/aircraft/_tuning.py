@@ -26,6 +26,7 @@ NEARLY_BEST = 0.97  # the gentlest gains that do this well are taken, as they fo
 SPEED_SHARES = (1.0, 0.6, 0.3)  # of the speeds that the haven might span
 HARD_STATES = 80
 MOST_HARD_STATES = 0.95  # the last few are far corners, which would lengthen every worst case
+SPEEDS_FROM_LIMIT = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5)  # as shares of their range
 
 
 def _write(p: Array, **values: float) -> None:
@@ -92,6 +93,26 @@ def _hard_states(plane: FlightModel, program: Program) -> Array:
     return np.asarray(states[(low[1] < load) & (load < high[1])][:HARD_STATES])
 
 
+def _held_stick_states(plane: FlightModel, program: Program) -> Array:
+    """Where a sustained pull or push ends up: straight flight at a limit of pitch."""
+    p = program["params"]
+    held = p[list(LIMITS)] - np.array(SIDES) * program["margin"]
+    low, high = np.sort(held.reshape(4, 2), axis=1).T
+    nose_up = np.column_stack([SPEEDS_FROM_LIMIT, np.full(len(SPEEDS_FROM_LIMIT), 0.995)])
+    shares = np.vstack([nose_up, 1.0 - nose_up])
+    speed, pitch = (low[2:] + shares * (high - low)[2:]).T
+    alphas = np.linspace(low[0], high[0], 101)
+    lift, _, elevators = _curves.balanced(plane, alphas)
+    load = 0.5 * p[DENSITY] * speed[:, None] ** 2 * p[WING_AREA] * lift / (p[MASS] * GRAVITY)
+    straight = np.abs(load - np.cos(pitch[:, None] - alphas)).argmin(axis=1)
+    alpha, engine = alphas[straight], FULL_THROTTLE * shares[:, 1]
+    elevator = np.radians(
+        np.degrees(elevators[straight]).clip(plane.elevator_min_deg, plane.elevator_max_deg)
+    )
+    columns = [*speed * [np.cos(alpha), np.sin(alpha)], 0.0 * pitch, pitch, elevator, engine]
+    return np.column_stack(columns[: program.sizes.states])
+
+
 def _step_seconds(program: Program) -> float:
     """The time that a counted step stands for. A tube's other flights are counted too."""
     rk4_steps = program["hold_steps"][0] * (1 + program.sizes.others * program["uncertain"][0])
@@ -139,4 +160,7 @@ def fit(plane: FlightModel, program: Program) -> tuple[int | None, float]:
             break
     seconds = _recovery_seconds(program, _hard_states(plane, program))
     longest = np.quantile(np.append(seconds[np.isfinite(seconds)], 0.0), MOST_HARD_STATES)
+    # No row sees the horizon coming, so an aircraft that is held against it would chatter.
+    seconds = _recovery_seconds(program, _held_stick_states(plane, program))
+    longest = seconds[np.isfinite(seconds)].max(initial=longest)
     return found.in_the_way, max(float(longest), found.steps * _step_seconds(program))
