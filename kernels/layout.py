@@ -114,6 +114,7 @@ class Workspace:
     take_turns: int  # of such a pair only one flies far, so they share one horizon's steps
     sluggish: Annotated[Pointer, "barriers"]  # an input reaches h through something like a lag
     reserve: Annotated[Pointer, "barriers"]  # the share of the predicted fall that is kept in hand
+    look_ahead: Annotated[Pointer, "barriers", "joint"]  # for its row; 0 for the usual
 
     # The escapes.
     choice_count: int
@@ -261,6 +262,7 @@ class Workspace:
     first_push: Annotated[Pointer, "barriers", "bounded"]  # and how fast at once
     needs: Annotated[Pointer, "barriers"]  # the part of each bound that safety itself demands
     floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on
+    inherited: Annotated[Pointer, "barriers", "joint"]  # the lowest h of an escape under way
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon
     steps_before: int  # the counts of work as the guard began
     trials_before: int

@@ -74,6 +74,9 @@ def _filter(
         return BAD_INPUT
     promised, last_escape, last_ticks = work.kept_verdict, work.kept_escape, work.kept_ticks
     copy(size.inputs, work.kept_input, last_input)
+    under_way = promised >= ASSUMED and last_ticks > 1 and not size.tracks
+    for barrier in range(size.barriers * size.joint):
+        work.inherited[barrier] = work.kept_lowest[barrier] if under_way else -math.inf
     copy(size.states, state, x)
     set_blur(work, x)
     if size.escapes:

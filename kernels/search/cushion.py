@@ -48,6 +48,12 @@ def floor(work: Workspace, barrier: int) -> float:
 
 
 @inlined
+def best_h_p(work: Workspace, barrier: int) -> float:
+    """An escape that is partway through holding an input may do better than a fresh start of it."""
+    return max(work.h_p[barrier], work.inherited[barrier]) if size.joint else work.h_p[barrier]
+
+
+@inlined
 def least_h(work: Workspace, barrier: int, escape: int, lowest: float) -> float:
     """The least that a trial's ``lowest`` h may be, whatever the floor allows.
 
@@ -58,7 +64,7 @@ def least_h(work: Workspace, barrier: int, escape: int, lowest: float) -> float:
     """
     if not (size.joint or size.pushes):
         return LOST
-    h, h_p = work.h[barrier], work.h_p[barrier]
+    h, h_p = work.h[barrier], best_h_p(work, barrier)
     least = min(h, 0.25 * cushion(work, barrier, PER_FALL, h, h_p))
     if size.pushes or work.touchy[escape]:
         least = max(least, min(h_p, 0.5 * work.reserve[barrier] * (h - lowest)))

@@ -8,26 +8,39 @@ import math
 
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
-from ..model import class_k, slope_lanes
+from ..model import class_k, slope_lanes, straddle
 from ..numerics.limits import highest_value
 from ..numerics.vectors import copy, inner
-from ..primitives import inlined, size, stack
+from ..primitives import called, inlined, size, stack
 from .bounds import push_beyond
 from .cushion import LOOK_AHEAD_TICKS, cushion, floor, guard_level
 from .secants import ANCHOR, FIRST_PROBE, fit_plane, store_row
 
+AT_ONCE = 0.1  # with this share of its effect on the row, an input acts on hdot itself
 PINNED = 1e-3  # h_P moves by less than this share of what h does
 
 
 @inlined
-def look_ahead(work: Workspace, u: Pointer, now: Pointer, segment: Pointer) -> None:
-    """Hold each lane's input for a few ticks, from its state and rate ``now``."""
+def seconds_ahead(work: Workspace, barrier: int) -> float:
+    own = work.look_ahead[barrier] if size.joint else 0.0
+    return own if own > 0.0 else LOOK_AHEAD_TICKS * work.dt
+
+
+@called
+def look_ahead(
+    work: Workspace, ahead: float, u: Pointer, now: Pointer, segment: Pointer, pairs: Pointer
+) -> None:
+    """Hold each lane's input for ``ahead`` seconds, from its state and rate ``now``.
+
+    ``pairs`` gets `guarded_row`'s ``later``, and then its ``lagged``.
+    """
     count = size.states * size.lanes
-    ahead = LOOK_AHEAD_TICKS * work.dt
     steps = max(1, int(ahead / work.prediction_step + 0.5))
     for step in range(steps):
         copy(2 * count, segment + 2 * count if step > 0 else now, segment)
         fly_segment(work, HELD, size.lanes, ahead / steps, u, segment)
+    straddle(work, segment + 2 * count, segment + 3 * count, pairs)
+    straddle(work, now, segment + 3 * count, pairs + 2 * count)
 
 
 @inlined
@@ -56,6 +69,7 @@ def _bound_for_guard(
     """The bound at which the row also keeps h_P itself from falling faster than ``allowance``.
 
     Behind an actuator, h may rise now and dip later, and the look-ahead alone is too hopeful.
+    There is none unless the inputs move h_P by ``least_gain`` times what they move the row.
     """
     plane = stack(size.inputs)
     row = work.rows + barrier * size.inputs
@@ -126,7 +140,8 @@ def guarded_row(
     wanted = work.bounds[barrier]
     needed = wanted - max(lasting - pace, 0.0) * per_value
     if size.joint or (stop_time > 0.0 and work.sluggish[barrier]):
-        least = _bound_for_guard(work, barrier, rates, lasting, 0.0 if stop_time > 0.0 else 0.1 / per_value)
+        least_gain = 0.0 if stop_time > 0.0 else AT_ONCE / per_value
+        least = _bound_for_guard(work, barrier, rates, lasting, least_gain)
         wanted, needed = max(wanted, least), max(needed, least)
 
     # One barrier alone must never make the QP infeasible. During a stop, the backup is enough.

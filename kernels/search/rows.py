@@ -24,7 +24,7 @@ from ..numerics.lanes import spread
 from ..numerics.vectors import all_finite
 from ..primitives import called, inlined, size, stack
 from .bounds import find_push_rates, stop_in_tube
-from .guarded_row import guarded_row, look_ahead
+from .guarded_row import guarded_row, look_ahead, seconds_ahead
 from .optimal import optimise
 from .remote import has_many, set_aside_remote
 from .secants import ANCHOR, FIRST_PROBE, sample_inputs, store_row, to_variable
@@ -72,16 +72,14 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
     h, hdot = stack(size.lanes), stack(size.lanes)
     rates, remote = stack(size.barriers * size.lanes), stack(size.barriers)
     pairs, backup = stack(6 * size.states * size.lanes), stack(size.inputs)
-    count = size.states * size.lanes
+    count, ahead = size.states * size.lanes, seconds_ahead(work, 0)
     sample_inputs(work, x, u)
     spread(size.states, x, now)
     derivative_lanes(work, now, u, now + count)
     finite = all_finite(count, now + count)
     straddle(work, now, now + count, pairs)
     if work.method == GUARDED:
-        look_ahead(work, u, now, later)
-        straddle(work, later + 2 * count, later + 3 * count, pairs + 2 * count)
-        straddle(work, now, later + 3 * count, pairs + 4 * count)
+        look_ahead(work, ahead, u, now, later, pairs + 2 * count)
         if size.pushes:
             find_push_rates(work, x)
         if size.joint:
@@ -109,6 +107,9 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
                 rates_at_stop(work, barrier, now, backup_rate, own_rates)
             else:
                 stop_rates(work, barrier, direct, spent, now, backup_rate, own_rates)
+        elif seconds_ahead(work, barrier) != ahead:
+            ahead = seconds_ahead(work, barrier)
+            look_ahead(work, ahead, u, now, later, pairs + 2 * count)
         finite &= guarded_row(
             work, barrier, backup, pairs + 2 * count, pairs + 4 * count, h, hdot, own_rates
         )

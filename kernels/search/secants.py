@@ -22,6 +22,7 @@ from ..primitives import called, inlined, size, stack
 
 ANCHOR, FIRST_PROBE = 1, 2
 BISECTIONS = 30
+TELLING = 0.1  # of an input's whole effect; a shorter secant would say too little of the rest
 FARTHEST_TARGET = 1e6  # in ranges; a nominal input beyond this would only cost digits
 ON_LIMIT = 1e-10  # v this close to a limit, relatively, is put exactly on it
 
@@ -76,8 +77,11 @@ def set_limits(work: Workspace, nominal: Pointer) -> None:
 def _choose_curved_probe(work: Workspace, x: Pointer, j: int, lower: float, upper: float) -> None:
     secant = stack(2 * size.states)
     # The farther limit need not have the greater effect: the input may be saturated that way.
-    upward = _secant(work, x, j, upper, secant) >= _secant(work, x, j, lower, secant)
-    work.probe[j] = upper if upward else lower
+    up, down = _secant(work, x, j, upper, secant), _secant(work, x, j, lower, secant)
+    work.probe[j] = upper if up >= down else lower
+    # A secant is exact at its ends, so in a steady state let one of them be the answer.
+    if size.joint and _secant(work, x, j, work.output[j], secant) > TELLING**2 * max(up, down):
+        work.probe[j] = work.output[j]
     _secant(work, x, j, work.probe[j], secant)
     work.low[j] = min(_effect(work, x, j, lower, secant), 0.0)
     work.high[j] = max(_effect(work, x, j, upper, secant), 0.0)
@@ -86,7 +90,7 @@ def _choose_curved_probe(work: Workspace, x: Pointer, j: int, lower: float, uppe
 
 @inlined
 def sample_inputs(work: Workspace, x: Pointer, u: Pointer) -> None:
-    """Write each lane's input, with every probe at the limit that gives the longer secant."""
+    """Write each lane's input, with an affine probe at the limit that gives the longer secant."""
     spread(size.inputs, work.anchor, u)
     for j in range(size.inputs):
         anchor = work.anchor[j]

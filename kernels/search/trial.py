@@ -13,7 +13,7 @@ from ..codes import BACKUP, FAILED, HORIZON, PASSED, UNRECOVERABLE
 from ..escapes.switch import FINE_STEPS, RESOLVED_SWITCHES
 from ..layout import Pointer, Workspace
 from ..primitives import called, inlined, size
-from .cushion import ends_on_boundary, guard_level, least_h, ripple
+from .cushion import best_h_p, ends_on_boundary, guard_level, least_h, ripple
 
 TRIAL_OVERHEAD = 8  # what a trial costs per barrier besides its RK4 steps, in such steps
 
@@ -51,7 +51,7 @@ def try_input(
             slack[barrier] = -math.inf
         elif ends_on_boundary(work, barrier, lowest):
             slack[barrier] = 0.0
-        elif h_p >= LOST:
+        elif best_h_p(work, barrier) >= LOST:
             slack[barrier] = min(slack[barrier], lowest - least_h(work, barrier, escape, lowest))
         elif size.pushes and PASSED <= work.status <= BACKUP:
             # An escape alone slips under a push. An input that leans against it can still pass.

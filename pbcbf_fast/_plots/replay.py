@@ -14,7 +14,7 @@ from pbcbf_fast._support.units import as_shown
 Scenario = Any
 Trace = Any
 
-MOST_PANELS = 4  # of each kind
+MOST_BARRIERS, MOST_INPUTS, MOST_STATES = 8, 4, 6  # that get a panel
 _RECORDED, _FILTER = {"color": COLOURS["none"]}, {"color": COLOURS["guarded"]}
 _LINES: dict[str, list[tuple[str, str, dict[str, Any]]]] = {
     "barrier": [("h", "recorded", _RECORDED), ("h_p", "filter: h_P, or its output", _FILTER)],
@@ -32,7 +32,7 @@ def _panels(scenario: Scenario, traces: Mapping[str, Trace]) -> list[tuple[str, 
 
     def panel(kind: str, part: int, name: str) -> tuple[str, int, float, str]:
         factor, unit = as_shown(scenario._unit_of(name))
-        title = {"barrier": f"h: {name}", "state": f"error of d{name}/dt"}.get(kind, name)
+        title = {"barrier": f"h: {name}", "state": f"rate error:\n{name}"}.get(kind, name)
         unit += " per s" if unit and kind == "state" else ""
         return kind, part, factor, f"{title}\n({unit})" if unit else title
 
@@ -47,11 +47,11 @@ def _panels(scenario: Scenario, traces: Mapping[str, Trace]) -> list[tuple[str, 
         )
         return float(values.min() / (np.abs(values[np.isfinite(values)]).max(initial=1e-300)))
 
-    barriers = sorted(sorted(range(len(names)), key=nearness)[:MOST_PANELS])
+    barriers = sorted(sorted(range(len(names)), key=nearness)[:MOST_BARRIERS])
     return [
         *(panel("barrier", k, names[k]) for k in barriers),
-        *(panel("input", *pair) for pair in enumerate(scenario.input_names[:MOST_PANELS])),
-        *(panel("state", *pair) for pair in enumerate(scenario.state_names[: MOST_PANELS + 2])),
+        *(panel("input", *pair) for pair in enumerate(scenario.input_names[:MOST_INPUTS])),
+        *(panel("state", *pair) for pair in enumerate(scenario.state_names[:MOST_STATES])),
     ]
 
 
@@ -92,7 +92,7 @@ def plot_replay(
             column[0].set_title(name if runs > 1 else "")
             column[-1].set_xlabel(f"time (s) after {origin:.3f}" if origin else "time (s)")
         for axes, panel in zip(grid[:, 0], panels, strict=True):
-            axes.set_ylabel(panel[3])
+            axes.set_ylabel(panel[3], fontsize="small")
         shown = f", the first {len(traces)} of {runs} runs" if runs > len(traces) else ""
         figure.suptitle(f"{scenario.name}: replayed in shadow{shown}")
         entries = {

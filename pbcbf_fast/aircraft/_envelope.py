@@ -10,13 +10,19 @@ import numpy as np
 from pbcbf_fast import Barrier, Escape, SafetyFilter, System
 from pbcbf_fast._analysis.room import NoRoomError
 from pbcbf_fast._analysis.times import Times
+from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._filter import fixed
 from pbcbf_fast._filter.filter import _assemble
 from pbcbf_fast._support import Array, checked
 from pbcbf_fast.aircraft import _curves, _flight, _limits, _recovery, _tuning
 from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
 from pbcbf_fast.aircraft._recovery import BARRIERS, LIMITS, PLACE, SIDES
-from pbcbf_fast.aircraft.protection import control_limits, fixed_parameters, pitch_frequency
+from pbcbf_fast.aircraft.protection import (
+    control_limits,
+    elevator_power,
+    fixed_parameters,
+    pitch_frequency,
+)
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels import aircraft as kernel
 
@@ -25,6 +31,8 @@ HORIZON_SPARE = 1.15  # over the long recoveries that the tuning found
 # Of a predicted fall, which the rows keep in hand. With more than the recovery's inset, they would
 # fight its own swing toward the far limit.
 RESERVE = 0.8 * _tuning.INSET
+LOOK_AHEAD_S = 0.03  # of the rows; with more, they ring behind the actuator
+REVERSALS = 2.0  # for the load's rows, in times for which it moves the wrong way
 SCANS = 16  # in a flight; hostile ones take up to 7
 THROTTLE_WEIGHT = 0.25  # of the elevator's, as the throttle holds a speed far more smoothly
 
@@ -97,7 +105,10 @@ class EnvelopeFilter(SafetyFilter):
 def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError:
     limits, program = list(_limits.limits(plane).values()), flt._program
     named = [str(limits[k].with_si(flt.params[LIMITS[k]])) for k in (barrier, barrier ^ 1)]
-    suspects = ["the elevator's travel and rate", "the thrust", f"the tick of {flt.dt:g} s"]
+    p, bank = program["params"], math.acos(min(abs(flt.params[_flight.COS_BANK]), 1.0))
+    suspects = [f"the bank of {math.degrees(bank):.3g} deg"] if bank else []
+    suspects += [f"the elevator's travel, rate and lag of {p[kernel.ELEVATOR_LAG]:g} s"]
+    suspects += ["the thrust", f"the tick of {flt.dt:g} s"]
     suspects += ["the margins"] if program["margin"].any() else []
     suspects += ["the declared bounds"] if program.sizes.bounded else []
     suspects += (
@@ -105,8 +116,30 @@ def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError
     )
     return NoRoomError(
         f"{plane.name} cannot recover to steady flight within its limits: {named[0]} and "
-        f"{named[1]} leave no room. Widen them, or check {', '.join(suspects)}"
+        f"{named[1]} leave no room. Check them, and {', '.join(suspects)}"
     )
+
+
+def _suit_the_search(plane: FlightModel, program: Program) -> None:
+    """Settings that bear on how smooth and how quick a tick is."""
+    dt, loads = program["dt"][0], slice(BARRIERS.index("load_max"), BARRIERS.index("load_min") + 1)
+    program["look_ahead"] = min(max(LOOK_AHEAD_S, 1.5 * dt), 3.0 * dt)
+    # A pull first lowers the load, by the elevator's own lift. Behind a rate limit, the rows must
+    # see past that, or they would take the elevator for the wrong way round.
+    lift_share = max(plane.CL_de, 0.0) / program["params"][PLACE["lift_slope"]]
+    reversal = math.sqrt(lift_share / elevator_power(plane)) if plane.elevator_rate_deg_s else 0.0
+    program["look_ahead"][loads] = max(3.0 * dt, REVERSALS * reversal)
+    if not program.sizes.pushes:
+        program["reserve"] = RESERVE
+    if plane.modes().short_period.stable:  # then no rounding can grow into a fall
+        program["authority_in_hand"] = 0.0
+
+
+def _prediction_step(plane: FlightModel, engine_lag: float) -> float:
+    lag = plane.elevator_lag_s or DEFAULT_LAG_S
+    if plane.elevator_rate_deg_s:  # RK4 errs by step^2 / lag where the rate leaves its limit
+        lag = math.sqrt(lag * min(lag, DEFAULT_LAG_S))
+    return min(STEP_LAGS * min(lag, engine_lag or math.inf), STEP_RADIANS / pitch_frequency(plane))
 
 
 def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> SafetyFilter:
@@ -123,10 +156,7 @@ def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> Safety
     for barrier in np.flatnonzero(room[::2] + room[1::2] <= 0.0):
         raise _refusal(flt, plane, 2 * int(barrier))
     program["proven"][len(BARRIERS)], program["restless"][len(BARRIERS)] = 1.0, 0.0
-    if not program.sizes.pushes:
-        program["reserve"] = RESERVE
-    if plane.modes().short_period.stable:  # then no rounding can grow into a fall
-        program["authority_in_hand"] = 0.0
+    _suit_the_search(plane, program)
     in_the_way, longest = _tuning.fit(plane, program)
     if in_the_way is not None:
         raise _refusal(flt, plane, in_the_way)
@@ -168,8 +198,7 @@ def envelope_filter(
     system = System(dynamics, 6 if spool else 5, control_limits(plane), _parameters(plane, spool))
     listed = zip(_heights(plane), _margins(margin).tolist(), BARRIERS, strict=True)
     barriers = [Barrier(h, None, own, name) for h, own, name in listed]
-    lag = min(plane.elevator_lag_s or DEFAULT_LAG_S, spool or math.inf)
-    step = min(STEP_LAGS * lag, STEP_RADIANS / pitch_frequency(plane))
+    step = _prediction_step(plane, spool)
     travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
     system = dataclasses.replace(system, fixed=(*_unread(system.params), *TUNED))
     preset: dict[str, Any] = {

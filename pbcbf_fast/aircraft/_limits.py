@@ -32,15 +32,22 @@ class Limit(NamedTuple):
         return f"{self.key} = {self.value:.4g}" + (" (a default)" if self.source else "")
 
 
+def _slowest_level_speed(plane: AircraftData) -> float:
+    """The most lift depends a little on the speed itself, through CL_u and Cm_u."""
+    speed, alphas = plane.speed_m_s, _curves.permitted_alphas(plane)
+    loading = plane.mass_kg * GRAVITY / plane.wing_area_m2
+    for _ in range(8):
+        lift, _, elevator = _curves.balanced(plane, alphas, speed)
+        most_lift = float(lift[elevator >= math.radians(plane.elevator_min_deg)].max(initial=1e-9))
+        speed = min(math.sqrt(2.0 * loading / (plane.density_kg_m3 * most_lift)), plane.speed_m_s)
+    return speed
+
+
 def _defaults(plane: AircraftData) -> dict[str, tuple[float, str]]:
     trim_pitch = math.degrees(_trim.level_flight(plane).alpha)
     # The manoeuvring loads of 14 CFR 23.337 and 25.337.
     load = min(max(2.1 + 24_000.0 / (plane.mass_kg / _POUND + 10_000.0), 2.5), 3.8)
-    lift, _, elevator = _curves.balanced(plane, _curves.permitted_alphas(plane))
-    held = elevator >= math.radians(plane.elevator_min_deg)
-    most_lift = float(lift[held].max(initial=1e-9))
-    loading = plane.mass_kg * GRAVITY / plane.wing_area_m2
-    slowest = (math.sqrt(2.0 * loading / (plane.density_kg_m3 * most_lift)), "1 g at the most lift")
+    slowest = (_slowest_level_speed(plane), "1 g at the most lift")
     near_trim = (_SLOWEST_AT_MOST * plane.speed_m_s, f"{_SLOWEST_AT_MOST} of trim speed")
     return {
         "load_max_g": (load, "the manoeuvring load of civil aircraft of this weight"),

@@ -15,6 +15,7 @@ _LEAST_LIFT_SLOPE, _MOST_LIFT_SLOPE = 0.3, 50.0
 # Most elevators give 0.2 to 3 per radian, which is at most 0.052 per degree.
 _LEAST_ELEVATOR_POWER = 0.06
 _LEAST_TRAVEL_DEG = 1.6  # a full range this narrow is likely to be in radians
+_HALF_TURN_DEG = 180.001
 _ROUNDED_DRAG = 0.02  # of the largest CD: what a table's last digits leave open
 
 
@@ -44,6 +45,12 @@ def likely_slips(plane: AircraftData) -> Iterator[Doubt]:
                 tuple(given),
                 f"{shown} look like radians: give degrees, or in a file end the keys in _rad",
             )
+    if (widest := max(map(abs, plane.table_alpha_deg or [0.0]))) > _HALF_TURN_DEG:
+        yield Doubt(
+            ("table_alpha_deg",),
+            f"table_alpha_deg reaches {widest:.4g} deg. If the file gives degrees, as "
+            f"{math.radians(widest):.4g} would be, its key must end in _deg, not _rad",
+        )
     if plane.table_CL is None and plane.CL_alpha > _MOST_LIFT_SLOPE:
         yield Doubt(
             ("CL_alpha",),
@@ -78,9 +85,13 @@ def oddities(plane: AircraftData) -> Iterator[Doubt]:
             f"{math.degrees(alphas[drag.argmin()]):.3g} deg), so the aircraft can gain speed "
             f"without end there. Check {key}, raise alpha_min_deg, or give a drag polar (CD_CL2)",
         )
-    if lift[-1] < lift.max():
-        yield Doubt(
-            ("alpha_max_deg", "table_CL"),
-            f"the wing stalls at {math.degrees(alphas[lift.argmax()]):.4g} deg in table_CL, so "
-            f"alpha_max_deg = {plane.alpha_max_deg:g} does not keep it from stalling: lower that",
-        )
+    for key, end, peak, remedy in (
+        ("alpha_max_deg", -1, lift.argmax(), "lower"),
+        ("alpha_min_deg", 0, lift.argmin(), "raise"),
+    ):
+        if lift[end] != lift[peak]:
+            yield Doubt(
+                (key, "table_CL"),
+                f"the wing stalls at {math.degrees(alphas[peak]):.4g} deg in table_CL, so "
+                f"{key} = {getattr(plane, key):g} does not keep it from stalling: {remedy} that",
+            )

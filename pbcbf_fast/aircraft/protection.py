@@ -26,12 +26,17 @@ LONG_STEP_RADIANS, LONG_HORIZON_RADIANS = 0.125, 13.6
 SHORT_RADIANS, GROWTH = 3.5, 3
 
 
+def elevator_power(plane: FlightModel) -> float:
+    """The pitch acceleration at trim, in rad/s^2 for each radian of elevator."""
+    pressure = 0.5 * plane.density_kg_m3 * plane.speed_m_s**2
+    return pressure * plane.wing_area_m2 * plane.chord_m * abs(plane.Cm_de) / plane.iyy_kg_m2
+
+
 def pitch_frequency(plane: FlightModel) -> float:
     """In rad/s: the short period's, or that set by the elevator where stability is slight."""
     travel = math.radians(plane.elevator_max_deg - plane.elevator_min_deg)
-    pressure = 0.5 * plane.density_kg_m3 * plane.speed_m_s**2
-    moment = pressure * plane.wing_area_m2 * plane.chord_m * abs(plane.Cm_de) * 0.5 * travel
-    return max(abs(plane.modes().short_period.poles[0]), math.sqrt(moment / plane.iyy_kg_m2))
+    forced = math.sqrt(elevator_power(plane) * 0.5 * travel)
+    return max(abs(plane.modes().short_period.poles[0]), forced)
 
 
 def _prediction(plane: FlightModel, guarded: bool) -> dict[str, float]:

@@ -15,6 +15,7 @@ from pbcbf_fast.scenarios._scenario import tick_length
 
 _FILTER_OPTIONS = (
     "aircraft",
+    "engine_lag",
     "method",
     "gamma",
     "margin",
@@ -50,8 +51,13 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario", metavar="SCENARIO", help=f"{', '.join(BUNDLED)} or file.py:name"
     )
+    add_filter(parser)
+
+
+def add_filter(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the filter (by default, the scenario's own)").add_argument
     add("--aircraft", metavar="FILE", help="for stall and envelope: f104, navion, b747 or a file")
+    add("--engine-lag", type=float, metavar="SECONDS", help="for envelope: thrust is then a state")
     add("--rate", type=float, metavar="HZ", help="ticks per second")
     add("--method", choices=METHODS)
     add("--gamma", type=float, help="how fast h_P may fall, in 1/s")

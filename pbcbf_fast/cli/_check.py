@@ -4,23 +4,27 @@ import argparse
 import dataclasses
 import math
 import re
+import shlex
 import textwrap
 from pathlib import Path
 from typing import Any
 
 from pbcbf_fast.aircraft import Aircraft, _limits
+from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, cell, table
-from pbcbf_fast.scenarios._load import BUNDLED, load
+from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.scenarios._load import BUNDLED
 
 PITCH_RATES_DEG_S = (5.0, 10.0, 20.0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file",
+        "scenario",
         metavar="FILE|SCENARIO",
         help="an aircraft file, f104, navion or b747; or a scenario, such as stall or file.py:name",
     )
+    _arguments.add_filter(parser)
 
 
 def _stops(plane: Aircraft) -> list[dict[str, Any]]:
@@ -51,8 +55,8 @@ def _limit_lines(plane: Aircraft) -> str:
     return "\n".join(lines)
 
 
-def _check_scenario(name: str) -> Result:
-    scenario = load(name)
+def _check_scenario(arguments: argparse.Namespace) -> Result:
+    name, scenario = arguments.scenario, _arguments.scenario_from(arguments)
     description, found = scenario.filter.describe(), scenario.filter.predict(scenario.start)
     ending = "settled" if found.settled else "assumed" if found.stopped.all() else "none"
     ending = ending if (found.h_p >= 0.0).all() else "lost"
@@ -69,7 +73,7 @@ def _check_scenario(name: str) -> Result:
         table([["at the start", "h", "h_P"], *rows]),
     ]
     if name == "envelope":
-        sections.insert(1, _limit_lines(Aircraft.load("f104")))
+        sections.insert(1, _limit_lines(Aircraft.load(arguments.aircraft or "f104")))
     if found.escape:
         sections += [f"From there, {found.escape} {verdict.get(ending, f'ends {ending}')}."]
     data = {"scenario": name, "description": description, "start": start}
@@ -115,7 +119,10 @@ def _check_aircraft(plane: Aircraft) -> Result:
 
 
 def execute(arguments: argparse.Namespace) -> Result:
-    name = arguments.file
+    name = arguments.scenario
     if (name in BUNDLED and not Path(name).is_file()) or re.search(r"\.py(:[^/]*)?$", name):
-        return _check_scenario(name)
+        return _check_scenario(arguments)
+    if _arguments.filter_options(arguments):
+        example = f"check envelope --aircraft {shlex.quote(name)}"
+        raise InvalidValueError(f"a filter's options need a scenario, as in: {example}")
     return _check_aircraft(Aircraft.load(name))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pbcbf_fast import SafetyFilter, Status
 from pbcbf_fast._support import checked, units
 from pbcbf_fast.aircraft._instruments import PER_SI, UNITS
+from pbcbf_fast.aircraft._recovery import ENGINE_LAG
 from pbcbf_fast.cli._output import extremes_table, tally
 from pbcbf_fast.errors import InvalidValueError
 
@@ -59,7 +60,8 @@ def describe(flt: SafetyFilter, limits: dict[str, float], runs: list[dict[str, A
     }
     kept = shown_margins(flt)
     listed = ", ".join(f"{kind} {kept[f'{kind}_max']:.2f} {unit}" for kind, unit in UNITS.items())
-    return [f"margins: {listed}", "", extremes_table(limits, flights)]
+    engine = f"the engine as it was measured: --engine-lag {flt.params[ENGINE_LAG]:.3g}"
+    return [f"margins: {listed}", engine, "", extremes_table(limits, flights)]
 
 
 def verdict(limits: dict[str, float], run: dict[str, Any]) -> Iterator[str]:

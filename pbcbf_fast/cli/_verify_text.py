@@ -70,7 +70,7 @@ def _studies(report: Report, barriers: Sequence[str]) -> list[str]:
         lines += [
             "halving the prediction step ({:.3g} to {:.3g} s), ".format(*half["prediction_step"])
             + f"on {half['runs']} runs with the worst:",
-            f"  h_P at the starts moves by up to {half['h_p_change']:.2g}; "
+            f"  h_P at the starts moves by up to {half['h_p_change']:.2g} on {half['barrier']}; "
             + "violations {} to {}; ".format(*half["violations"])
             + "lowest h {:.3g} to {:.3g}".format(*half["lowest_h"]),
         ]

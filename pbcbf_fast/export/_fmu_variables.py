@@ -96,7 +96,8 @@ def _entries(flt: SafetyFilter) -> Iterator[tuple[str, int, str]]:
     """Each entry's name, index in ``p`` and unit."""
     layout, units = flt.system._layout, meanings(flt).params
     if not layout:
-        names = _named(list(units), "p", min(flt._program.sizes.params, MOST_TUNABLE))
+        count = len(units) or flt._program.sizes.params  # an aircraft's packed tables are left out
+        names = _named(list(units), "p", min(count, MOST_TUNABLE))
         yield from ((name, index, units.get(name, "")) for index, name in enumerate(names))
     for (name, span), shape in zip(layout.spans.items(), layout.shapes, strict=True):
         if span.stop - span.start <= MOST_TUNABLE:

@@ -129,6 +129,13 @@ class Wanted:
         chosen = [source.column for target, source in found.items() if target not in self._given]
         for index in {k for k in chosen if k is not None and chosen.count(k) > 1}:
             raise InvalidValueError(f"column {header[index]!r} could be several things; map it")
+        read = {source.column for source in found.values()}
+        if unread := [n for k, n in enumerate(header) if n.startswith("x.") and k not in read]:
+            warnings.warn(
+                f"the log's states {', '.join(unread)} are not read, so it may be of another model"
+                + (". For an engine that lags, give --engine-lag" if "x.thrust" in unread else ""),
+                stacklevel=2,
+            )
         return found
 
     def _source(self, header: Sequence[str], units_row: Sequence[str], target: str) -> Source:

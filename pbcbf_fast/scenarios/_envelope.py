@@ -22,7 +22,8 @@ def envelope(
 ) -> Scenario:
     """As `stall`, for 30 s with the envelope filter, and by default with the stick held back."""
     plane = aircraft if isinstance(aircraft, Aircraft) else Aircraft.load(aircraft)
-    limits, common = _limits.limits(plane), flown(plane, 5, manoeuvre, speed, seed)
+    states = 5 if options.get("engine_lag") is None else 6
+    limits, common = _limits.limits(plane), flown(plane, states, manoeuvre, speed, seed)
     slowest, fastest = limits["speed_min"], limits["speed_max"]
     if speed is not None and not slowest.si < speed < fastest.si:
         raise InvalidValueError(f"a speed of {speed:g} m/s is not between {slowest} and {fastest}")
@@ -31,6 +32,6 @@ def envelope(
     return Scenario(
         plane.envelope_filter(**({"dt": 0.01} | options)),
         seconds=30.0,
-        region=region(plane, 5, np.array([slowest.si, fastest.si]), np.array(pitches)),
+        region=region(plane, states, np.array([slowest.si, fastest.si]), np.array(pitches)),
         **(common | {"units": common["units"] | units}),
     )

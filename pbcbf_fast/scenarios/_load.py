@@ -40,6 +40,8 @@ def load(
             raise InvalidValueError(
                 f"--{option} goes with the stall scenario or with envelope, not with {name!r}"
             )
+    if "engine_lag" in options and name != "envelope":
+        raise InvalidValueError(f"--engine-lag goes with the envelope scenario, not with {name!r}")
     if name in BUNDLED:
         scenario: Scenario = BUNDLED[name](**options)
     else:

@@ -11,7 +11,7 @@ from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.aircraft._curves import is_curved
 from pbcbf_fast.aircraft._flight import COS_BANK
 from pbcbf_fast.aircraft._trim import level_flight
-from pbcbf_fast.kernels.aircraft import LIFT, PARAMETER_NAMES, SPEED
+from pbcbf_fast.kernels.aircraft import FULL_THROTTLE, LIFT, PARAMETER_NAMES, SPEED
 from pbcbf_fast.scenarios._pilot import MANOEUVRES, first_memory, pilot
 from pbcbf_fast.scenarios._scenario import Scenario
 
@@ -29,7 +29,7 @@ LEAST_SPEED = 0.6  # of trim; much slower, no elevator can hold the boundary
 TRIM_U, TRIM_W, TRIM_THETA, TRIM_ELEVATOR, TRIM_THROTTLE = range(5)
 LAST_TIME, PITCH_INTEGRAL, SPEED_INTEGRAL, LAGGED_SPEED = range(5, 9)
 
-UNITS = {"U": "m/s", "W": "m/s", "Q": "rad/s", "throttle": "%"} | dict.fromkeys(
+UNITS = {"U": "m/s", "W": "m/s", "Q": "rad/s", "throttle": "%", "thrust": "%"} | dict.fromkeys(
     ("theta", "elevator_position", "elevator", "alpha_max", "alpha_min"), "rad"
 )
 
@@ -73,6 +73,7 @@ def region(plane: Aircraft, states: int, speeds: Array, pitches: Array) -> tuple
         np.array([-pitch_rate, pitch_rate]),
         pitches,
         np.radians([plane.elevator_min_deg, plane.elevator_max_deg]),
+        np.array([0.0, FULL_THROTTLE]),
     ][:states]
     return np.array([span.min() for span in spans]), np.array([span.max() for span in spans])
 
@@ -85,7 +86,7 @@ def flown(
     speed = None if speed is None else checked.number("speed (m/s)", speed, 1e-3, 1e5)
     alpha, elevator, throttle = level_flight(plane, speed)
     speed = speed or plane.speed_m_s
-    x = [speed * math.cos(alpha), speed * math.sin(alpha), 0.0, alpha, elevator]
+    x = [speed * math.cos(alpha), speed * math.sin(alpha), 0.0, alpha, elevator, throttle]
     memory = [x[0], x[1], alpha, elevator, throttle, 0.0, 0.0, 0.0, 0.0]
     augmented = manoeuvre == "doublet"
     return {
@@ -93,7 +94,7 @@ def flown(
         "start": x[:states],
         "memory": memory if augmented else first_memory(plane, manoeuvre, throttle, seed),
         "name": plane.name,
-        "state_names": ("U", "W", "Q", "theta", "elevator_position")[:states],
+        "state_names": ("U", "W", "Q", "theta", "elevator_position", "thrust")[:states],
         "input_names": ("elevator", "throttle"),
         # The aerodynamic coefficients, and the factors on any tables.
         "uncertain": range(LIFT, COS_BANK if is_curved(plane) else len(PARAMETER_NAMES)),

@@ -24,12 +24,14 @@ def halve_step(plan: Plan, runs: int, worst: int) -> dict[str, Any] | None:
     indices = np.union1d(np.arange(min(runs, HALVED_RUNS)), [worst])
     before = plan.fly(indices)
     after = finer.fly(indices, before["start"])
+    changes = np.abs(after["start_h_p"] - before["start_h_p"]).max(axis=0)
     return {
         "runs": indices.size,
         "prediction_step": [step, 0.5 * step],
         "violations": [int(np.sum(flown["crossed_at"] >= 0)) for flown in (before, after)],
         "lowest_h": [float(least_h(flown).min()) for flown in (before, after)],
-        "h_p_change": float(np.abs(after["start_h_p"] - before["start_h_p"]).max()),
+        "h_p_change": float(changes.max()),
+        "barrier": plan.filter._barrier_names[int(changes.argmax())],
     }
 
 

@@ -108,6 +108,11 @@ def test_a_bad_table_is_refused_with_its_cause(tmp_path, old, new, message):
         Aircraft.load(edited(tmp_path, old, new, source=UAV))
 
 
+def test_a_table_in_degrees_under_the_key_for_radians_is_refused(tmp_path):
+    with pytest.raises(FileError, match="must end in _deg, not _rad"):
+        Aircraft.load(edited(tmp_path, "table_alpha_deg", "table_alpha_rad", source=UAV))
+
+
 @pytest.mark.parametrize("key", ["Cl_beta", "Cl_p", "Cn_r", "CY_beta", "Cl_da", "izz_kg_m2"])
 def test_a_lateral_term_is_called_one(tmp_path, key):
     with pytest.raises(FileError, match="lateral terms are not used"):
@@ -142,6 +147,7 @@ def test_a_file_confirms_a_weak_elevator(tmp_path):
         ("navion", {"Cm_q": 9.96}, "Cm_q = 9.96 is positive"),
         ("navion", {"CD_alpha": 0.6}, r"drag is negative.*CD = -0.0338 at -8 deg"),
         (UAV, {"alpha_max_deg": 28.0}, "stalls at 24 deg"),
+        (UAV, {"alpha_min_deg": -28.0}, "stalls at -25 deg"),
     ],
 )
 def test_an_oddity_is_warned_of_until_it_is_confirmed(source, changes, message):

@@ -62,6 +62,7 @@ def test_the_random_manoeuvre_follows_its_seed():
         (["stall", "--speed", "30"], "cannot trim in level flight at 30 m/s"),
         (["stall", "--speed", "3deg"], "deg cannot be converted"),
         (["disc", "--manoeuvre", "pull"], "--manoeuvre goes with"),
+        (["stall", "--engine-lag", "1"], "--engine-lag goes with"),
         (["envelope", "--margin", "50kt"], "speed_m"),
     ],
 )
@@ -73,6 +74,26 @@ def test_a_mistake_gets_a_message(capsys, arguments, message):
 def test_check_says_which_limits_are_defaults(capsys):
     assert main(["check", "navion"]) == 0
     assert "speed_max_m_s     75.1  by default: 1.4 of trim speed" in capsys.readouterr().out
+
+
+def test_check_takes_a_scenarios_options(capsys):
+    assert main(["check", "envelope", "--aircraft", "navion", "--rate", "50"]) == 0
+    printed = capsys.readouterr().out
+    assert "75.1  by default" in printed
+    assert "a tick of 0.02 s" in printed
+    assert main(["check", "navion", "--rate", "50"]) == 2
+    assert "check envelope --aircraft navion" in capsys.readouterr().err
+
+
+def test_an_engine_that_lags_is_flown_and_replayed(capsys):
+    scenario = ["envelope", "--aircraft", "navion", "--rate", "25"]
+    flight = ["--manoeuvre", "random", "--seconds", "8", "--csv", "log.csv", "--no-plot"]
+    report(capsys, "run", *scenario, "--engine-lag", "1", *flight)
+    replay = ["replay", *scenario, "log.csv", "--run", "guarded", "--no-plot"]
+    assert report(capsys, *replay, "--engine-lag", "1")["disturbance"][0] < 0.01
+    without = report(capsys, *replay)
+    assert without["disturbance"][0] > 0.1
+    assert any("give --engine-lag" in warning for warning in without["warnings"])
 
 
 def test_a_flight_is_drawn_in_a_pilots_terms_with_its_violations():
