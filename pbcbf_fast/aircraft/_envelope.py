@@ -31,6 +31,8 @@ HORIZON_SPARE = 1.15  # over the long recoveries that the tuning found
 # Of a predicted fall, which the rows keep in hand. With more than the recovery's inset, they would
 # fight its own swing toward the far limit.
 RESERVE = 0.8 * _tuning.INSET
+# Of its range. The load follows the elevator's position at once, and RK4 errs most in that.
+LEAST_LOAD_MARGIN = 0.002
 LOOK_AHEAD_S = 0.03  # of the rows; with more, they ring behind the actuator
 REVERSALS = 2.0  # for the load's rows, in times for which it moves the wrong way
 SCANS = 16  # in a flight; hostile ones take up to 7
@@ -109,7 +111,7 @@ def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError
     suspects = [f"the bank of {math.degrees(bank):.3g} deg"] if bank else []
     suspects += [f"the elevator's travel, rate and lag of {p[kernel.ELEVATOR_LAG]:g} s"]
     suspects += ["the thrust", f"the tick of {flt.dt:g} s"]
-    suspects += ["the margins"] if program["margin"].any() else []
+    suspects += ["the margins"] if any(barrier.margin for barrier in flt.barriers) else []
     suspects += ["the declared bounds"] if program.sizes.bounded else []
     suspects += (
         [] if flt._options["horizon"] == _longest_horizon(plane, flt.system) else ["the horizon"]
@@ -121,7 +123,7 @@ def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError
 
 
 def _suit_the_search(plane: FlightModel, program: Program) -> None:
-    """Settings that bear on how smooth and how quick a tick is."""
+    """The search's settings. The checker's stay as they are."""
     dt, loads = program["dt"][0], slice(BARRIERS.index("load_max"), BARRIERS.index("load_min") + 1)
     program["look_ahead"] = min(max(LOOK_AHEAD_S, 1.5 * dt), 3.0 * dt)
     # A pull first lowers the load, by the elevator's own lift. Behind a rate limit, the rows must
@@ -129,6 +131,8 @@ def _suit_the_search(plane: FlightModel, program: Program) -> None:
     lift_share = max(plane.CL_de, 0.0) / program["params"][PLACE["lift_slope"]]
     reversal = math.sqrt(lift_share / elevator_power(plane)) if plane.elevator_rate_deg_s else 0.0
     program["look_ahead"][loads] = max(3.0 * dt, REVERSALS * reversal)
+    span = np.ptp(program["params"][list(LIMITS)][loads])
+    program["margin"][loads] = np.maximum(program["margin"][loads], LEAST_LOAD_MARGIN * span)
     if not program.sizes.pushes:
         program["reserve"] = RESERVE
     if plane.modes().short_period.stable:  # then no rounding can grow into a fall

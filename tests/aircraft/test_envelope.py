@@ -136,6 +136,16 @@ def test_a_campaign_starts_only_where_the_recovery_itself_is_settled(name):
     assert all(scenario.filter.predict(x).settled for x in flown["start"])
 
 
+def test_a_long_tick_keeps_the_load_where_the_elevator_leaves_its_rate_limit():
+    """The load dips inside this tick, by a little more than one RK4 step shows."""
+    plane, push = built("cessna182")[0], [0.018888, 0.0]
+    flt, x = plane.envelope_filter(0.04), [82.646374, 8.603876, 0.303472, -0.041118, -0.043107]
+    u = flt.step(x, push)
+    assert flt.settled
+    filtered, bare = (fly(plane, lambda *_, v=v: v, x, 40, dt=0.001)[0][2] for v in (u, push))
+    assert filtered > 0.0 > bare
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_gentle_flying_comes_back_bit_for_bit(name):
     plane, flt = built(name)[0], copy.copy(built(name)[1])
