@@ -35,7 +35,7 @@ def test_a_held_stick_stays_settled_and_quiet(name, manoeuvre):
 def test_new_flights_do_not_wear_away_the_cushion_of_one_that_is_under_way():
     """So long a step errs where the elevator leaves its rate limit, and these rows chatter."""
     scenario = envelope(awkward("transport"), prediction_step=0.12)
-    scenario.filter._program["look_ahead"] = 0.0
+    scenario.filter._program.update({"look_ahead": 0.0, "margin": 0.0})
     flown = scenario.simulate(8.0)
     assert (flown.status == Status.BACKUP).sum() > 10
     assert flown.settled.all()
