@@ -123,7 +123,7 @@ def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError
 
 
 def _suit_the_search(plane: FlightModel, program: Program) -> None:
-    """The search's settings. The checker's stay as they are."""
+    """Set the rows' look-ahead, and what new flights keep in hand."""
     dt, loads = program["dt"][0], slice(BARRIERS.index("load_max"), BARRIERS.index("load_min") + 1)
     program["look_ahead"] = min(max(LOOK_AHEAD_S, 1.5 * dt), 3.0 * dt)
     # A pull first lowers the load, by the elevator's own lift. Behind a rate limit, the rows must
