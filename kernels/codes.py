@@ -46,11 +46,11 @@ FAILED, OPEN, ASSUMED, SETTLED = range(4)
 # of choices, for the backup of whichever barrier is most at risk.
 NO_ESCAPE, MOST_URGENT = -1, -2
 
+# In place of one barrier.
+EVERY = -1
+
 # What is sent when the state cannot be trusted.
 HOLD_LAST, PASS_NOMINAL, SEND_FIXED, FLY_ESCAPE = range(4)
-
-# What a forced worst case runs to its cap. The second is for counting RK4 steps.
-EVERY_LOOP, EVERY_FLIGHT = 1, 2
 
 # How a QP ended.
 SOLVED, INFEASIBLE, CAPPED = range(3)
@@ -60,3 +60,20 @@ PROXQP_ROWS = 8
 
 # The highest relative degree for which a backup law is derived.
 HIGHEST_ORDER = 4
+
+# The primitives of a barrier's tape. After a LOOKUP or a GRID comes a row with its table's AXES.
+Op = IntEnum(
+    "Op",
+    "CONSTANT STATE PARAMETER AFFINE SUM PRODUCT SQUARE RECIPROCAL SQRT EXP LOG ERF WAVE ATAN2 "
+    "EXTREME LESS SELECT WHOLE LOOKUP GRID AXES",
+)
+INSTRUCTION, GRID_AXES = 7, 3
+
+# Places in a form, which encloses one quantity over a stretch of time: see `numerics.taylor`.
+LOW, HIGH, CENTRE, RADIUS, FORM = 0, 1, 2, 6, 10
+
+# A flight's steps are examined this many at a time.
+BATCH = 16
+
+# A gain that turns with the heading has a constant term and two harmonics.
+HARMONICS = 5

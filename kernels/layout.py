@@ -6,7 +6,9 @@ Everything else is in the workspace, so it can change without compiling again.
 
 from dataclasses import asdict, dataclass
 from math import prod
-from typing import Annotated, Protocol
+from typing import Annotated, Any, Protocol
+
+from .codes import BATCH, FORM, HARMONICS
 
 
 class Pointer(Protocol):
@@ -42,14 +44,17 @@ class Sizes:
     pushes: int = 0  # states with a disturbance
     channels: int = 0  # those, and then the states with noise
     others: int = 0  # flights beside the nominal one: one each way for every channel
-    tube: int = 0  # numbers that describe those flights
     pinned: int = 0  # parameters that the filter was built around
+    tape: int = 0  # numbers in the barriers' tapes, and in the tables that those read
+    slots: int = 0  # forms that a tape needs at once
+    operations: int = 0  # a bit for each `Op` that some tape has
+    untraced: int = 0  # some barrier has no tape
 
 
-class Workspace:
-    """The fields, in order. Arrays name the sizes whose product is their length."""
+class Settings:
+    """Written by the build, and only read by a tick. Arrays name the factors of their length."""
 
-    # Settings. Times are in seconds.
+    # Times are in seconds.
     method: int
     dt: float
     gamma: float
@@ -59,15 +64,12 @@ class Workspace:
     growth: float
     stop_steps: int  # so that this many reach the horizon
     min_horizon: float
-    resolution: float  # the widest gap between looks at an h that may hide a dip
+    resolution: float  # the widest gap between looks at an h that has no tape
     hold_steps: int  # RK4 steps in one tick
     step_ticks: int  # ticks for which an escape holds each of its inputs
     escape_steps: int  # such steps in the horizon
-    guard_budget: int  # full-length trials that the guard may spend
-    scan_budget: float  # scans that one flight of an escape may take
     delay: int
     on_bad_state: int
-    exhaust: int  # run every loop to its cap, to time the worst case
     radius: float
     diagonal: int  # the weights are a diagonal matrix
     least_weight: float  # the smallest eigenvalue of `hessian`
@@ -80,10 +82,28 @@ class Workspace:
     hessian: Annotated[Pointer, "inputs", "inputs"]
     margin: Annotated[Pointer, "barriers"]
     law: Annotated[Pointer, "laws"]
-    params: Annotated[Pointer, "params"]
     pinned_place: Annotated[Pointer, "pinned"]
     pinned_low: Annotated[Pointer, "pinned"]  # its value at the build, but for rounding
     pinned_high: Annotated[Pointer, "pinned"]
+
+    # What work costs, in additions.
+    forced: int  # spend the whole budget, to time the worst case
+    budget: float  # of a tick
+    flight_budget: float  # of one new flight
+    most_looks: float  # close ones, in one new flight
+    unit: float  # one evaluation of the model
+    tick_cost: float  # what no tick can do without
+    step_cost: float  # of the checker's step
+    brake_cost: float  # of one pass, for each step that it looks ahead
+    lanes_cost: float  # of a step in all lanes
+    rows_cost: float  # of the rows, but for their flights
+    trial_cost: float  # of choosing an input to try
+    solver_cost: float  # of ProxQP,
+    solver_cap: float  # in this many iterations
+    iteration_cost: float  # of the direct solver
+    most_iterations: int  # of that, in all of a tick's solves
+    law_cost: Annotated[Pointer, "laws"]
+    tape_cost: Annotated[Pointer, "barriers"]
 
     # How the plant may differ from the model.
     uncertain: int  # the following are in force, as they are not while escapes are derived
@@ -94,24 +114,25 @@ class Workspace:
     state_gain: float  # of the observer, per tick; 0 if the filter does not adapt
     error_gain: float  # in 1/s
     reaction: float  # how long the rows may take to answer a push
-    drifts: Annotated[Pointer, "states", "joint"]  # no rate depends on it
 
-    # What the model's code shows, and so holds at every state.
+    # What the model's graph shows, and so holds at every state.
     read: Annotated[Pointer, "states"]  # some barrier reads this state
     braked: Annotated[Pointer, "states"]  # the brake brings this state's rate to zero
+    drifts: Annotated[Pointer, "states", "joint"]  # no rate depends on it
     period: Annotated[Pointer, "states", "joint"]  # of an angle, and otherwise 0
     watched: Annotated[Pointer, "laws", "states", "joint"]  # it can move some h under that law
     relevant: Annotated[Pointer, "barriers", "inputs"]  # the input can move h at all
-    rough: Annotated[Pointer, "barriers"]  # h has a table, a branch or the like
     deep: Annotated[Pointer, "barriers"]  # some input has relative degree 4 or more
+    tape_start: Annotated[Pointer, "barriers"]  # in instructions
+    tape_end: Annotated[Pointer, "barriers"]
 
-    # What probing the model suggests. It shapes the laws and the search.
+    # What probing the model suggests. It shapes the steps, the laws and the search.
+    usual_rate: Annotated[Pointer, "states"]  # against which a step's error is judged
     curved: Annotated[Pointer, "inputs"]  # the dynamics are not affine in this input
     direct: Annotated[Pointer, "barriers"]  # every input that reaches h acts on hdot itself
     order: Annotated[Pointer, "barriers"]  # the lowest relative degree
     reaches: Annotated[Pointer, "barriers", "inputs"]  # the input acts at that degree
     opposing: Annotated[Pointer, "barriers"]  # the barrier on the other side, or -1
-    take_turns: int  # of such a pair only one flies far, so they share one horizon's steps
     sluggish: Annotated[Pointer, "barriers"]  # an input reaches h through something like a lag
     reserve: Annotated[Pointer, "barriers"]  # the share of the predicted fall that is kept in hand
     look_ahead: Annotated[Pointer, "barriers", "joint"]  # for its row; 0 for the usual
@@ -120,28 +141,44 @@ class Workspace:
     choice_count: int
     choices: Annotated[Pointer, "laws", "joint"]  # the laws that are tried, in order
     usable: Annotated[Pointer, "barriers", "joint"]  # its backup may be tried as `MOST_URGENT`
-    restless: Annotated[Pointer, "laws", "joint"]  # it is not expected ever to settle
+    never_settles: Annotated[Pointer, "laws", "joint"]  # or so it is expected
     may_creep: Annotated[Pointer, "laws", "joint"]  # it settles, but for a push
-    proven: Annotated[Pointer, "laws", "joint"]  # its `settled` was checked for the law as held
-    touchy: Annotated[Pointer, "laws", "joint"]  # it is a feedback law other than the brake
+    is_feedback: Annotated[Pointer, "laws", "joint"]  # other than the brake
     calm: Annotated[Pointer, "laws"]  # held for a step at a time, it does not dither
     authority_in_hand: float  # the share of each limit that a new flight leaves unused
     foresight: Annotated[Pointer, "escapes"]  # steps that a brake looks ahead
-    gain: Annotated[Pointer, "escapes", "inputs", "states"]
+    gain: Annotated[Pointer, "escapes", HARMONICS, "inputs", "states"]
+    turns: Annotated[Pointer, "escapes"]  # its gain does, with the heading
+    heading: Annotated[Pointer, "escapes", 3, "states"]  # give an angle, a cosine and a sine
     design_state: Annotated[Pointer, "escapes", "states"]
     design_input: Annotated[Pointer, "escapes", "inputs"]
     state_per_rate: Annotated[Pointer, "escapes", "states", "states"]  # to mend a trim
     input_per_rate: Annotated[Pointer, "escapes", "inputs", "states"]
 
-    # Results of the last tick. From here on, everything is history or scratch space.
+    # Their terminal sets: see `certify.terminal`.
+    unrefuted: Annotated[Pointer, "laws", "joint"]  # it has a `settled` that the build let stand
+    rests: Annotated[Pointer, "laws", "joint"]  # its set is about rest, and not a lap
+    extra_steps: Annotated[Pointer, "laws", "joint"]  # beyond the horizon, to reach that set
+    per_level: Annotated[Pointer, "laws", "states", "joint"]  # 1 over the most motion in a step
+    tail: Annotated[Pointer, "laws", "states", "joint"]  # the travel that is left, at that level
+    rest_point: Annotated[Pointer, "laws", "states", "joint"]  # NaN where it may rest anywhere
+    design_params: Annotated[Pointer, "scanned", "joint"]  # NaN where no set depends on it
+    reads_any_param: int  # so no set can tell whether it still holds
+
+    # The user writes the parameters. A tape finds its tables from there.
+    params: Annotated[Pointer, "params"]
+    tape: Annotated[Pointer, "tape"]
+
+
+class Report:
+    """The results of the last tick, and the work done since the last reset."""
+
     status: int
     escape: int
     settled: int
     output: Annotated[Pointer, "inputs"]
     h: Annotated[Pointer, "barriers"]
     h_p: Annotated[Pointer, "barriers"]
-
-    # Work done since the last reset.
     ticks: int
     rk4_steps: int  # a step of all lanes together counts once
     guard_trials: int
@@ -149,9 +186,12 @@ class Workspace:
     proxqp_iterations: int
     proxqp_failures: int
     direct_iterations: int
-    scans: float  # of one h, all along one step; a mere look or two is a share of one
+    work: int  # in units
 
-    # What is believed of the plant. Between ticks, the states are those expected at the next.
+
+class Belief:
+    """What is believed of the plant. Between ticks, the states are those expected at the next."""
+
     error: Annotated[Pointer, "states"]  # of xdot, as learnt
     bias: Annotated[Pointer, "states"]  # that, and any push on the flight in hand
     known: int  # the rest follows from an earlier tick
@@ -171,47 +211,76 @@ class Workspace:
     constants: Annotated[Pointer, "barriers", "inputs", "optimal"]  # the best found so far
     optimised: Annotated[Pointer, "barriers", "optimal"]  # since the last reset
 
-    # The tube about the flight in hand. Its first `size.tube` numbers are copied as one.
-    others: Annotated[Pointer, "others", "states"]
-    gaps: Annotated[Pointer, "others", "barriers"]  # each one's h less the nominal flight's
-    pushed: Annotated[Pointer, "barriers", "bounded"]  # what disturbances can have taken off h
-    loss: Annotated[Pointer, "barriers", "bounded"]  # with the noise
-    spare: Annotated[Pointer, "barriers", "bounded"]  # what more the rows allow for noise
-    first_tube: Annotated[Pointer, "tube"]  # where this tick's input begins to act
-    loss_before: Annotated[Pointer, "barriers", "bounded"]  # at the start of the last step
-    loss_halfway: Annotated[Pointer, "barriers", "bounded"]
-    other_inputs: Annotated[Pointer, "others", "inputs"]
-    stir: Annotated[Pointer, "states", "bounded"]  # how far the others have just moved
-    wide: int  # the flight in hand has a tube
 
-    # What holds throughout one tick.
-    blur: float  # differences are taken over this many times their usual span
+class Certificate:
+    """A plan is an input, held for some ticks, and then an escape. Only the checker writes here."""
+
     safe_so_far: int  # no barrier is lost before this tick's input can act
-    in_hand: float  # the share of each limit that escapes leave unused just now
-    trim_state: Annotated[Pointer, "escapes", "states"]  # for today's parameters
-    trim_input: Annotated[Pointer, "escapes", "inputs"]
 
-    # The checker's last flight: an input, held for some ticks, and then an escape.
+    # The plan that was checked last.
     checked_verdict: int
     checked_escape: int
     checked_ticks: int
+    checked_cost: float
     checked_input: Annotated[Pointer, "inputs"]
-    held_state: Annotated[Pointer, "states", "joint"]  # when the input has been held
-    held_h: Annotated[Pointer, "barriers"]
-    lowest: Annotated[Pointer, "barriers"]
-    lowest_time: Annotated[Pointer, "barriers"]
-    lowest_spare: Annotated[Pointer, "barriers", "bounded"]
-    ended: Annotated[Pointer, "barriers"]
-    last_rate: Annotated[Pointer, "states"]  # xdot at the end of the last step
-    last_hdot: Annotated[Pointer, "barriers"]
-    scan_limit: float  # the flight is void once `scans` is above this
 
-    # The flight that this tick sends, and the next can fall back on. Only the checker writes it.
+    # The plan that this tick sends, and the next can fall back on.
     kept_verdict: int
     kept_escape: int
     kept_ticks: int
+    kept_cost: float
     kept_input: Annotated[Pointer, "inputs"]
     kept_lowest: Annotated[Pointer, "barriers"]
+
+
+class Conditions:
+    """What holds throughout one tick, and its meter."""
+
+    spent: float
+    limit: float
+    starved: int  # the work in hand was cut short
+    difference_scale: float  # differences are taken over this many times their usual span
+    in_hand: float  # the share of each limit that escapes leave unused just now
+    off_design: int  # the plant is not the one that the terminal sets were found for
+    trim_state: Annotated[Pointer, "escapes", "states"]  # for today's parameters
+    trim_input: Annotated[Pointer, "escapes", "inputs"]
+
+
+class Flight:
+    """The checker's flight in hand. The search may read what it found."""
+
+    time: float
+    caution: float  # the factor on integration error, and on the way into a terminal set
+    looks_left: float
+    undefined: int  # the model or some h is, somewhere on the way
+    wide: int  # it allows for the declared bounds
+    tube: Annotated[Pointer, 3, "states"]  # how far each state may be below, above, and either way
+    others: Annotated[Pointer, "others", "states"]
+    first_tube: Annotated[Pointer, 3, "states"]  # both, where this tick's input begins to act
+    first_others: Annotated[Pointer, "others", "states"]
+    other_inputs: Annotated[Pointer, "others", "inputs"]
+    stir: Annotated[Pointer, "states", "bounded"]  # the most that one of the others has just moved
+    filled: int  # steps that await examination
+    last_step: int
+    steps: Annotated[Pointer, BATCH, "states", FORM]
+    step_times: Annotated[Pointer, BATCH + 1]
+    box: Annotated[Pointer, "states", FORM]
+    slots: Annotated[Pointer, "slots", FORM]
+    first_h: Annotated[Pointer, "barriers"]
+    held_state: Annotated[Pointer, "states"]  # when the first input has been held
+    held_h: Annotated[Pointer, "barriers"]
+    lowest: Annotated[Pointer, "barriers"]
+    lowest_time: Annotated[Pointer, "barriers"]
+    ended: Annotated[Pointer, "barriers"]
+    path: Annotated[Pointer, "states", "joint"]  # each state's travel so far
+    h_mark: Annotated[Pointer, "barriers"]  # h at the last look for the stop rule
+    h_rise: Annotated[Pointer, "barriers"]  # since the look before
+    h_bend: Annotated[Pointer, "barriers"]  # that rise less the one before
+    h_peak: Annotated[Pointer, "barriers", "joint"]  # the largest rise or fall
+
+
+class Search:
+    """The search's scratch space. The checker reads none of it."""
 
     # The last tick's trial from the end of that tick on, which may serve as this one's prediction.
     foreseen_escape: int
@@ -220,19 +289,7 @@ class Workspace:
     foreseen_within: Annotated[Pointer, "states", "joint"]
     foreseen_h_p: Annotated[Pointer, "barriers", "joint"]
     foreseen_time: Annotated[Pointer, "barriers", "joint"]
-    foreseen_swing: Annotated[Pointer, "barriers", "joint"]
     recalled: int  # it does, so the chosen escape settles, though it has not been checked
-
-    # What a flight remembers, to tell how it ends. A window is a run of steps.
-    path: Annotated[Pointer, "states", "joint"]  # each state's travel so far
-    travel: Annotated[Pointer, "states", "joint"]  # and in this window
-    peak: Annotated[Pointer, "states", "joint"]  # and in its busiest window
-    h_travel: Annotated[Pointer, "barriers", "joint"]
-    h_peak: Annotated[Pointer, "barriers", "joint"]
-    h_mark: Annotated[Pointer, "barriers", "joint"]  # h as this window began
-    h_rise: Annotated[Pointer, "barriers", "joint"]  # over the last window
-    h_bend: Annotated[Pointer, "barriers", "joint"]  # that rise less the one before
-    activity: float  # the largest share of its peak that any state travelled in the last window
 
     # One tick's QP: min |v - target| in the weights, low <= v <= high, rows v >= bounds.
     target: Annotated[Pointer, "inputs"]
@@ -255,7 +312,6 @@ class Workspace:
     per_probe: Annotated[Pointer, "inputs"]  # the input's scale over that secant's length
     backups: Annotated[Pointer, "barriers", "inputs"]
     stop_time: Annotated[Pointer, "barriers"]
-    swing: Annotated[Pointer, "barriers"]  # how far h moves in a window of the escape
     allowance: Annotated[Pointer, "barriers", "bounded"]  # of h_P, for noise
     lean: Annotated[Pointer, "barriers", "pushes"]  # the sign of the push that lowers h_P
     push_rate: Annotated[Pointer, "barriers", "bounded"]  # how fast a disturbance can lower h
@@ -264,31 +320,28 @@ class Workspace:
     floor: Annotated[Pointer, "barriers"]  # the lowest level that a trial may end on
     inherited: Annotated[Pointer, "barriers", "joint"]  # the lowest h of an escape under way
     unfinished: Annotated[Pointer, "barriers"]  # the prediction ran into the horizon
-    steps_before: int  # the counts of work as the guard began
-    trials_before: int
-    scans_before: float
-
-    # The inputs under way, oldest first. It is last because it has `delay` rows.
-    queue: Annotated[Pointer, "inputs"]
 
 
-COUNTERS = (
-    "ticks",
-    "rk4_steps",
-    "guard_trials",
-    "qp_solves",
-    "proxqp_iterations",
-    "proxqp_failures",
-    "direct_iterations",
-)
+class Workspace(Settings, Report, Belief, Certificate, Conditions, Flight, Search):
+    """Every owner's fields, in that order."""
+
+    queue: Annotated[Pointer, "inputs"]  # the inputs under way, oldest first: `delay` rows
+
+
+FIELDS: dict[str, Any] = {
+    name: kind
+    for owner in (*Workspace.__bases__, Workspace)
+    for name, kind in owner.__annotations__.items()
+}
+COUNTERS = tuple(Report.__annotations__)[list(Report.__annotations__).index("ticks") :]
 
 
 def spans(sizes: Sizes, delay: int = 0) -> dict[str, slice]:
     """Where each field lies in the workspace. The last span ends at its length."""
     counts = asdict(sizes)
     found, start = {}, 0
-    for name, kind in Workspace.__annotations__.items():
-        length = prod(counts[factor] for factor in getattr(kind, "__metadata__", ()))
+    for name, kind in FIELDS.items():
+        length = prod(counts.get(factor, factor) for factor in getattr(kind, "__metadata__", ()))
         if name == "queue":
             length *= delay
         found[name] = slice(start, start + length)

@@ -3,16 +3,17 @@
 import math
 
 from .layout import Pointer, Workspace
-from .numerics.lanes import add_scaled_rows
+from .numerics.vectors import copy
 from .primitives import called, inlined, linked, size, stack
 
 # Derivatives are central differences over a share of the prediction step. A step in time has the
 # plant's own scale, whatever the units of its states. Those that shape the output take a long one,
-# against rounding; those that locate the stop take a short one, so as not to blur a corner of h.
+# against rounding; those that locate the stop take a short one, so as not to smear a corner of h.
 DIFFERENCE_SHARE = 1 / 128
 SHORT_SHARE = 1 / 65536
 ORDINARY = 1e3  # beyond a state of this size, rounding calls for longer differences
-MOST_BLUR = 100.0  # by then they are about as long as a step
+MOST_SCALE = 100.0  # by then they are about as long as a step
+NOMINAL = -1  # in place of one of the flights beside it
 
 
 @linked
@@ -67,6 +68,15 @@ def dynamics(work: Workspace, lanes: int, x: Pointer, u: Pointer, rate: Pointer)
             rate[i * lanes + lane] += work.bias[i]
 
 
+@inlined
+def push(work: Workspace, other: int) -> None:
+    """Set the bias for one of the flights beside the nominal one."""
+    copy(size.states, work.error, work.bias)
+    if 0 <= other < 2 * size.pushes:
+        i = int(work.channel_state[other // 2])
+        work.bias[i] += work.disturbance[i] * (1 - 2 * (other % 2))
+
+
 @called
 def derivative(work: Workspace, x: Pointer, u: Pointer, rate: Pointer) -> None:
     dynamics(work, 1, x, u, rate)
@@ -78,18 +88,18 @@ def derivative_lanes(work: Workspace, x: Pointer, u: Pointer, rate: Pointer) -> 
 
 
 @inlined
-def set_blur(work: Workspace, x: Pointer) -> None:
+def scale_differences(work: Workspace, x: Pointer) -> None:
     """Suit the differences to the state. A square root shares the error with their curvature."""
     largest = ORDINARY
     for i in range(size.states):
         largest = max(largest, work.read[i] * abs(x[i]))
-    work.blur = min(math.sqrt(largest / ORDINARY), MOST_BLUR) if largest > ORDINARY else 1.0
+    work.difference_scale = min(math.sqrt(largest / ORDINARY), MOST_SCALE) if largest > ORDINARY else 1.0
 
 
 @inlined
 def difference_span(work: Workspace, share: float) -> float:
     """The seconds over which to take a difference."""
-    return share * work.blur * work.prediction_step
+    return share * work.difference_scale * work.prediction_step
 
 
 @inlined
@@ -109,23 +119,3 @@ def slope(
         before[i] = x[i * lanes] - span * rate[i * lanes]
         after[i] = x[i * lanes] + span * rate[i * lanes]
     return (height(work, barrier, after) - height(work, barrier, before)) * (0.5 / span)
-
-
-@called
-def straddle(work: Workspace, x: Pointer, rate: Pointer, pair: Pointer) -> None:
-    """Write the states of all lanes a moment before, and then a moment after."""
-    span = difference_span(work, DIFFERENCE_SHARE)
-    add_scaled_rows(size.states, size.lanes, x, -span, rate, pair)
-    add_scaled_rows(size.states, size.lanes, x, span, rate, pair + size.states * size.lanes)
-
-
-@called
-def slope_lanes(work: Workspace, barrier: int, pair: Pointer, h: Pointer, hdot: Pointer) -> None:
-    """Write hdot, and h to second order, for all lanes of a state that has been straddled."""
-    before, after = stack(size.lanes), stack(size.lanes)
-    span = difference_span(work, DIFFERENCE_SHARE)
-    barrier_lanes(barrier, pair, work.params, before)
-    barrier_lanes(barrier, pair + size.states * size.lanes, work.params, after)
-    for lane in range(size.lanes):
-        h[lane] = 0.5 * (after[lane] + before[lane])
-        hdot[lane] = (after[lane] - before[lane]) * (0.5 / span)

@@ -23,7 +23,7 @@ from numba.extending import (
     typeof_impl,
 )
 
-from .layout import Pointer, Sizes, Workspace
+from .layout import FIELDS, Pointer, Sizes, Workspace
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -148,7 +148,7 @@ class _WorkspaceAttributes(AttributeTemplate):  # type: ignore[misc]
     key = _WORKSPACE
 
     def generic_resolve(self, kind: Any, name: str) -> Any:
-        return _TYPES.get(Workspace.__annotations__[name], _POINTER)
+        return _TYPES.get(FIELDS[name], _POINTER)
 
 
 @lower_getattr_generic(_SIZES)
@@ -158,7 +158,7 @@ def _read_size(context: Any, builder: Any, kind: Any, value: Any, name: str) -> 
 
 @lower_getattr_generic(_WORKSPACE)
 def _read_field(context: Any, builder: Any, kind: Any, work: Any, name: str) -> Any:
-    address, hint = _field(builder, work, name), Workspace.__annotations__[name]
+    address, hint = _field(builder, work, name), FIELDS[name]
     if hint not in _TYPES:
         return address
     return context.cast(builder, builder.load(address), types.float64, _TYPES[hint])

@@ -2,17 +2,18 @@
 
 import math
 
-from .certify.checker import all_safe, begin
-from .certify.hold import hold, start_watching
-from .certify.stop import predict_lanes
-from .certify.stop_rule import find_direct
-from .certify.tube import has_tube
-from .codes import BASIC, FAILED, GUARDED, HIGHEST_ORDER, NO_ESCAPE, OPTIMAL_LAW, PAPER
+from .certify.checker import all_safe, begin, start_flight
+from .certify.lowest import examine
+from .certify.step import hold
+from .certify.tolerances import ROUNDING, STILL
+from .certify.tube import has_tube, start_tube
+from .codes import BASIC, EVERY, FAILED, GUARDED, HIGHEST_ORDER, NO_ESCAPE, OPTIMAL_LAW, PAPER
 from .escapes.automatic import automatic_law, influence
 from .escapes.backup import backup_input, backup_lanes
 from .escapes.held import held_input
 from .escapes.integrate import fly_held, rk4
 from .escapes.steady import find_trims
+from .escapes.stopping import is_direct
 from .layout import Pointer, Workspace
 from .model import (
     ORDINARY,
@@ -22,12 +23,13 @@ from .model import (
     derivative,
     dynamics,
     height,
-    set_blur,
+    scale_differences,
     settled,
 )
 from .numerics.lanes import spread, take_lane
 from .numerics.limits import clip
-from .numerics.vectors import add_scaled, clamp, copy, fill, lesser
+from .numerics.vectors import add_scaled, all_finite, clamp, copy, fill, lesser
+from .paper.stop import predict_lanes
 from .primitives import entry, inlined, size, stack
 from .qp.direct import allow_steps
 from .qp.stage import solve
@@ -38,6 +40,14 @@ from .search.sensitivity import heights_at_stops
 
 GRADIENT_STEP = 1e-6  # relative to a state of ordinary size, or absolute for one under 1
 CALMED = 1e-6  # of an input's range; a smaller change is rounding
+DIED = 1e-7  # of its peak; a motion that falls this far is no drift
+AMPLE = 1e11  # additions: a budget that only a query which has gone astray would spend
+
+
+@inlined
+def _prepare(work: Workspace, x: Pointer) -> None:
+    work.spent, work.limit, work.starved = 0.0, AMPLE, False
+    scale_differences(work, x)
 
 
 @entry
@@ -59,7 +69,7 @@ def own_law(work: Workspace, law: int, x: Pointer, u: Pointer, is_settled: Point
 @entry
 def barrier_backup(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> int:
     """Write a barrier's own backup input, whether written or derived."""
-    set_blur(work, x)
+    _prepare(work, x)
     if size.optimal and work.law[barrier] == OPTIMAL_LAW:  # its first guess will do
         automatic_law(work, barrier, x, u)
     else:
@@ -78,10 +88,13 @@ def limit(work: Workspace, u: Pointer) -> int:
 def advance(work: Workspace, steps: int, x: Pointer, u: Pointer, lowest: Pointer) -> int:
     """Act as the plant for one tick of ``steps`` RK4 steps, lowering ``lowest`` to the least h."""
     h = stack(size.barriers)
-    set_blur(work, x)
-    start_watching(work, x, h)
+    _prepare(work, x)
     work.wide = False
-    finite = hold(work, 0.0, work.dt, steps, x, u, h)
+    start_tube(work, x)
+    start_flight(work, 0.0, x, h)
+    hold(work, EVERY, work.dt, steps, u, x, h)
+    examine(work, EVERY)
+    finite = not work.undefined
     for barrier in range(size.barriers):
         lowest[barrier] = lesser(lowest[barrier], work.lowest[barrier] if finite else math.nan)
     return 0
@@ -90,20 +103,18 @@ def advance(work: Workspace, steps: int, x: Pointer, u: Pointer, lowest: Pointer
 @inlined
 def _look_ahead(work: Workspace, nudged: Pointer, h: Pointer) -> None:
     """Write each barrier's h_P for every lane, and in the paper's case store its stop."""
-    moved, x, direct = stack(size.states * size.lanes), stack(size.states), stack(size.barriers)
+    moved, x = stack(size.states * size.lanes), stack(size.states)
     if size.joint:
         heights_at_stops(work, size.lanes, nudged, h)
         return
     take_lane(size.states, size.lanes, nudged, x)
-    find_direct(work, x, direct)
-    for barrier in range(size.barriers):
-        if has_tube(work):
-            stop_in_tube(work, barrier, direct[barrier] != 0.0, x)
-            continue
+    if has_tube(work):
+        stop_in_tube(work, x)
+    for barrier in range(0 if has_tube(work) else size.barriers):
         copy(size.states * size.lanes, nudged, moved)
         if work.method != BASIC:
-            as_printed = work.method == PAPER or direct[barrier] != 0.0
-            h_p, stop_time, stopped = predict_lanes(work, barrier, as_printed, 0, moved)
+            as_printed = work.method == PAPER or is_direct(work, barrier, x)
+            h_p, stop_time, stopped = predict_lanes(work, barrier, as_printed, moved)
             work.h_p[barrier], work.stop_time[barrier] = h_p, stop_time
             work.unfinished[barrier] = not stopped
         barrier_lanes(barrier, moved, work.params, h + barrier * size.lanes)
@@ -118,7 +129,7 @@ def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -
     nudged, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
     widths = stack(size.states)
     n, m, lanes, pairs = size.states, size.inputs, size.lanes, (size.lanes - 1) // 2
-    set_blur(work, x)
+    _prepare(work, x)
     fill(size.channels, 1.0, work.doubt)
     fill(size.barriers * size.optimal, False, work.optimised)
     begin(work, 0, x, h, work.h_p)
@@ -133,6 +144,7 @@ def forecast(work: Workspace, x: Pointer, with_gradient: int, result: Pointer) -
     if size.joint:
         find_trims(work)
         consider_others(work, x)
+        work.starved = False
 
     for first in range(0, n if with_gradient else 1 - size.joint, pairs):
         spread(n, x, nudged)
@@ -164,7 +176,7 @@ def dithers(work: Workspace, law: int, x: Pointer) -> int:
     state, change = stack(size.states), stack(size.states)
     u, as_written = stack(size.inputs), stack(size.inputs)
     span, count = work.step_ticks * work.dt, 0
-    set_blur(work, x)
+    _prepare(work, x)
     copy(size.states, x, state)
     for _ in range(work.escape_steps if size.joint and size.feedback else 0):
         work.calm[law] = True
@@ -180,9 +192,41 @@ def dithers(work: Workspace, law: int, x: Pointer) -> int:
 
 
 @entry
+def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
+    """Fly a law from the state in the first row, writing the input and the least h after each.
+
+    Returns the rows written: fewer if the motion dies away, and negated if the model fails.
+    """
+    h, peak = stack(size.barriers), stack(size.states)
+    n, m, span = size.states, size.inputs, work.step_ticks * work.dt
+    fill(n, 0.0, peak)
+    _prepare(work, rows)
+    if size.joint:
+        find_trims(work)
+    work.wide, work.in_hand = False, work.authority_in_hand
+    for index in range(steps):
+        row, after = rows + index * (n + m + 1), rows + (index + 1) * (n + m + 1)
+        start_tube(work, row)
+        start_flight(work, 0.0, row, h)
+        held_input(work, law, span, row, row + n)
+        copy(n, row, after)
+        row[n + m], moved = math.inf, False
+        for barrier in range(size.barriers):
+            row[n + m] = lesser(row[n + m], h[barrier])
+        defined = hold(work, size.barriers, span, work.hold_steps, row + n, after, h)
+        for i in range(n):
+            motion = abs(after[i] - row[i]) * (work.watched[law * n + i] if size.joint else 1.0)
+            peak[i] = max(peak[i], motion)
+            moved |= motion > DIED * peak[i] + STILL + ROUNDING * abs(row[i])
+        if not (defined and moved and all_finite(n, after)):
+            return (index + 1) * (1 if defined and not moved else -1)
+    return steps
+
+
+@entry
 def influences(work: Workspace, x: Pointer, result: Pointer) -> int:
     """Write `influence` for every barrier, input and order."""
-    set_blur(work, x)
+    _prepare(work, x)
     for barrier in range(size.barriers):
         for j in range(size.inputs):
             orders = result + (barrier * size.inputs + j) * HIGHEST_ORDER
@@ -199,9 +243,9 @@ def aim_push(
     """Write the disturbance at the bound that most lowers an h, some steps of a law from now."""
     state, change, u = stack(size.states), stack(size.states), stack(size.inputs)
     span, unpushed = work.step_ticks * work.dt, 0.0
-    set_blur(work, x)
+    _prepare(work, x)
     fill(size.states, 0.0, work.bias)
-    if size.escapes:
+    if size.joint:
         find_trims(work)
     for i in range(-1, size.states):
         copy(size.states, x, state)
@@ -222,6 +266,7 @@ def solve_qp(work: Workspace, solver: int, context: int, v: Pointer, repeats: in
     """Run the QP stage alone, on the problem in the workspace. Returns the outcome."""
     outcome = 0
     for _ in range(repeats):
+        work.spent, work.limit = 0.0, AMPLE
         allow_steps(work)
         outcome = solve(work, solver, context, True, v)
     return outcome
@@ -234,7 +279,7 @@ def bare_steps(
     """Fly the backup by RK4 steps and nothing else, again and again: the benchmarks' floor."""
     state, ahead = stack(size.states), stack(size.states)
     rate, u = stack(size.states), stack(size.inputs)
-    set_blur(work, start)
+    _prepare(work, start)
     copy(size.states, start, state)
     for _ in range(repeats):
         # Each repeat waits for the last, so that they are neither overlapped nor optimised away.

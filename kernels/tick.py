@@ -3,6 +3,7 @@
 import math
 
 from .certify.checker import all_safe, begin, check, fall_back, forget, keep
+from .certify.step import hold
 from .codes import (
     ASSUMED,
     BACKUP,
@@ -24,7 +25,8 @@ from .codes import (
 )
 from .escapes.steady import find_trims
 from .layout import Pointer, Workspace
-from .model import barrier_values, set_blur
+from .meter import left
+from .model import barrier_values, scale_differences
 from .numerics.limits import JUST_INSIDE, clip, shrink
 from .numerics.vectors import all_finite, copy, equal, fill, lesser
 from .primitives import entry, inlined, size, stack
@@ -50,7 +52,7 @@ def _fault(work: Workspace, found: int) -> int:
 @inlined
 def _status(work: Workspace, found: int, proposed: Pointer, u: Pointer) -> int:
     """The checker's verdict says whether a guarded tick is certified. The rest is only a name."""
-    if work.exhaust:  # such a tick is for timing, never for flying
+    if work.forced:  # such a tick is for timing, never for flying
         return HORIZON
     if work.method != GUARDED or work.kept_verdict < ASSUMED:
         fault = _fault(work, found)
@@ -61,6 +63,15 @@ def _status(work: Workspace, found: int, proposed: Pointer, u: Pointer) -> int:
     if equal(size.inputs, u, work.anchor):
         return PASSED
     return FILTERED if equal(size.inputs, u, proposed) else BACKUP
+
+
+@inlined
+def _spend_the_rest(work: Workspace, x: Pointer) -> None:
+    """In the checker's steps, which take longest for what they are charged."""
+    h = stack(size.barriers)
+    steps, work.wide, work.undefined = int(left(work) / work.step_cost) + 1, False, False
+    hold(work, size.barriers, 1e-6 * work.dt, steps, work.neutral, x, h)
+    work.spent = work.limit
 
 
 @inlined
@@ -78,11 +89,13 @@ def _filter(
     for barrier in range(size.barriers * size.joint):
         work.inherited[barrier] = work.kept_lowest[barrier] if under_way else -math.inf
     copy(size.states, state, x)
-    set_blur(work, x)
-    if size.escapes:
+    scale_differences(work, x)
+    if size.joint:
         find_trims(work)
-    if not begin(work, work.delay, x, later_h, on_the_way) and not work.exhaust:
+    if not begin(work, work.delay, x, later_h, on_the_way):
         return BAD_INPUT
+    if size.joint and promised >= ASSUMED:  # enough is kept back to fly the rest of the last plan
+        work.limit -= work.flight_budget + work.kept_cost
 
     # The search sees the plant as it will be when this tick's input arrives.
     copy(size.barriers, work.h, measured_h)
@@ -95,9 +108,8 @@ def _filter(
         check(work, x, proposed, 1, blind_escape, FAILED)
         keep(work)
         copy(size.barriers, work.lowest, work.h_p)
-    if size.joint and work.exhaust:
-        fall_back(work, x, last_input, 1, work.chosen, SETTLED)
-    elif size.joint and promised >= ASSUMED and (work.kept_verdict < promised or not cushioned):
+    work.limit = work.budget
+    if size.joint and promised >= ASSUMED and (work.kept_verdict < promised or not cushioned):
         fall_back(work, x, last_input, last_ticks, last_escape, promised)
 
     copy(size.inputs, work.kept_input if work.method == GUARDED else proposed, u)
@@ -167,11 +179,15 @@ def _tick(
     # A controller that fails is no reason to stop protecting the plant.
     for j in range(m):
         wanted[j] = nominal[j] if math.isfinite(nominal[j]) else work.output[j]
+    work.spent, work.limit = work.tick_cost, work.budget
     within = _take_state(work, state, x, wanted) if size.tracks else True
     allow_steps(work)
     set_anchor(work, wanted)
 
     status = _filter(work, x if size.tracks else state, blind_escape, solver, context, u)
+    if work.forced and all_finite(size.states, state):
+        copy(size.states, state, x)
+        _spend_the_rest(work, x)
     work.escape = work.kept_escape if work.method == GUARDED else NO_ESCAPE
     if size.tracks and status != BAD_INPUT:
         status = _report_tracked(work, state, status if within else MISMATCH)
@@ -199,6 +215,7 @@ def _tick(
     copy(m, u, out)
     work.status, work.settled = status, status <= BACKUP and work.kept_verdict == SETTLED
     work.ticks += 1
+    work.work += math.ceil(work.spent / work.unit - 1e-6)
     return status
 
 
@@ -235,5 +252,5 @@ def reset(work: Workspace, under_way: Pointer) -> int:
     fill(size.barriers * size.optimal, False, work.optimised)
     work.escape, work.settled = NO_ESCAPE, False
     work.status = work.ticks = work.rk4_steps = work.guard_trials = work.qp_solves = 0
-    work.proxqp_iterations = work.proxqp_failures = work.direct_iterations = work.scans = 0
+    work.proxqp_iterations = work.proxqp_failures = work.direct_iterations = work.work = 0
     return 0

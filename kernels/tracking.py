@@ -2,8 +2,8 @@
 
 import math
 
-from .certify.enclosure import carry_box, enclose
 from .codes import NO_ESCAPE
+from .enclosure import carry_box, enclose
 from .escapes.held import held_input
 from .escapes.integrate import fly_held
 from .layout import Pointer, Workspace

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
@@ -52,12 +53,9 @@ def in_cells(grid: Any, point: Any, origin: Any, spacing: Any) -> Any:
     return (point - origin) / spacing
 
 
-def blend(grid: Any, place: Any, outside: Any) -> Any:
-    """Weigh the corners of the cell that holds each place."""
-    last = np.array(grid.shape) - 1
-    inside = np.all((place >= -EDGE) & (place <= last + EDGE), axis=-1)
-    place = np.clip(place, 0, last)
-    cell = np.minimum(np.floor(place), last - 1)
+def weigh(grid: Any, place: Any) -> Any:
+    """Weigh the corners of the cell that holds each place on the grid."""
+    cell = np.minimum(np.floor(place), np.array(grid.shape) - 2)
     share, first = place - cell, cell.astype(int)
     corners = [
         1.0 * grid[tuple(first[..., axis] + step for axis, step in enumerate(steps))]
@@ -66,6 +64,14 @@ def blend(grid: Any, place: Any, outside: Any) -> Any:
     for axis in reversed(range(grid.ndim)):
         pairs = zip(corners[::2], corners[1::2], strict=True)
         corners = [low + share[..., axis] * (high - low) for low, high in pairs]
+    return corners[0]
+
+
+def blend(grid: Any, place: Any, outside: Any, on_grid: Callable[[Any, Any], Any] = weigh) -> Any:
+    """The value at each place, on the grid or off it."""
+    last = np.array(grid.shape) - 1
+    inside = np.all((place >= -EDGE) & (place <= last + EDGE), axis=-1)
+    value = on_grid(grid, np.clip(place, 0, last))
     if outside is None:
-        return corners[0] + np.where(inside, 0.0, math.nan)
-    return np.where(inside, corners[0], outside)
+        return value + np.where(inside, 0.0, math.nan)
+    return np.where(inside, value, outside)

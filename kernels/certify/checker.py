@@ -1,25 +1,26 @@
 """The checker, which alone decides whether a tick is certified.
 
-`check` flies an input and then an escape, and records its verdict. `keep` makes that record the
-tick's answer. The tick sends the input that was kept, and is certified only by the verdict that was
-kept with it. So the search can choose among checked flights, and can do nothing else.
+`check` flies a plan, and records its verdict. `keep` makes that record the tick's answer. The tick
+sends the input that was kept, and is certified only by the verdict that was kept with it. So the
+search can choose among checked plans, and can do nothing else.
 """
 
 import math
 
-from ..codes import ASSUMED, FAILED, NO_ESCAPE, OPEN, SETTLED
+from ..codes import ASSUMED, EVERY, FAILED, NO_ESCAPE, OPEN, SETTLED
 from ..escapes.held import held_input
+from ..escapes.stopping import is_direct, is_rising, share_input, steer
 from ..layout import Pointer, Workspace
+from ..meter import afford, left
 from ..numerics.limits import clip
-from ..numerics.vectors import add_scaled, all_finite, copy, fill
+from ..numerics.vectors import all_finite, copy, fill
 from ..primitives import called, inlined, size, stack
-from .bounded_stop import predict_in_tube
-from .flight import fly_escape
-from .hold import hold, start_watching
-from .stop import predict
-from .stop_rule import find_direct
-from .tolerances import LOST, PATIENCE
-from .tube import has_tube, rewind_tube, share_input, start_tube
+from .lowest import examine, heights
+from .step import hold
+from .stop_rule import all_stopped, has_stopped
+from .terminal import ending, start_lap
+from .tolerances import CAUTION, LOST, PATIENCE, WINDOWS
+from .tube import has_tube, start_tube
 
 
 @inlined
@@ -34,94 +35,136 @@ def all_safe(values: Pointer) -> bool:
 @inlined
 def forget(work: Workspace) -> None:
     """Drop the last certificate."""
-    work.kept_verdict, work.kept_escape, work.kept_ticks = FAILED, NO_ESCAPE, 0
+    work.kept_verdict, work.kept_escape, work.kept_ticks, work.kept_cost = FAILED, NO_ESCAPE, 0, 0.0
+
+
+@called
+def start_flight(work: Workspace, caution: float, x: Pointer, h: Pointer) -> None:
+    """Write each h at ``x``, and forget the last flight."""
+    work.time, work.caution, work.looks_left, work.filled = 0.0, caution, math.inf, 0
+    work.undefined = work.starved = False
+    afford(work, work.step_cost)
+    heights(work, EVERY, x, h)
+    copy(size.barriers, h, work.first_h)
+    fill(size.barriers, math.inf, work.lowest)
+    fill(size.barriers, 0.0, work.lowest_time)
 
 
 @inlined
 def begin(work: Workspace, delay: int, x: Pointer, h: Pointer, on_the_way: Pointer) -> bool:
     """Fly ``x`` through the inputs under way, to where this tick's can act, and write its ``h``.
 
-    ``on_the_way`` gets each barrier's lowest value so far. Returns whether those are finite.
+    ``on_the_way`` gets each barrier's lowest value so far. Returns whether the model is defined.
     """
-    start_watching(work, x, h)
-    copy(size.barriers, h, work.h)
-    work.wide = work.uncertain
-    if has_tube(work):
-        start_tube(work, x, h)
+    work.wide, work.in_hand = work.uncertain, work.authority_in_hand
+    start_tube(work, x)
+    start_flight(work, 1.0, x, h)
     copy(size.barriers, h, work.lowest)
-    finite = all_finite(size.barriers, h)
     for waiting in range(delay):
-        under_way = work.queue + waiting * size.inputs
-        share_input(work, under_way)
-        finite &= hold(work, 0.0, work.dt, work.hold_steps, x, under_way, h)
-    copy(size.tube, work.others, work.first_tube)
+        share_input(work, work.queue + waiting * size.inputs)
+        hold(work, EVERY, work.dt, work.hold_steps, work.queue + waiting * size.inputs, x, h)
+    examine(work, EVERY)
+    copy((3 + size.others) * size.states, work.tube, work.first_tube)
     copy(size.barriers, work.lowest, on_the_way)
-    work.safe_so_far = finite and all_safe(on_the_way)
-    work.kept_verdict, work.in_hand = FAILED, work.authority_in_hand
-    return finite
+    work.safe_so_far = all_safe(on_the_way) and not (work.undefined or work.starved)
+    work.kept_verdict = FAILED
+    return not work.undefined
 
 
-@inlined
-def _stop_each(work: Workspace, time: float, x: Pointer) -> int:
-    """The paper's case: a barrier, or each of an opposing pair, is stopped by its own backup."""
-    direct, tube = stack(size.barriers), stack(size.tube)
-    copy(size.tube, work.others, tube)
-    ending, first_step, work.checked_escape = ASSUMED, work.rk4_steps, 0
-    find_direct(work, x, direct)
-    for barrier in range(size.barriers):
-        spent = work.rk4_steps - first_step
-        if has_tube(work):
-            copy(size.tube, tube, work.others)
-            h_p, stop_time, stopped = predict_in_tube(work, barrier, direct[barrier] != 0.0, x)
-        else:
-            h_p, stop_time, stopped = predict(work, barrier, direct[barrier] != 0.0, spent, x)
-        work.ended[barrier] = stopped
-        ending = min(ending, FAILED if math.isnan(h_p) else ASSUMED if stopped else OPEN)
-        if not h_p >= work.lowest[barrier]:
-            work.lowest[barrier], work.lowest_time[barrier] = h_p, time + stop_time
-        if work.lowest[barrier] < work.lowest[work.checked_escape]:
-            work.checked_escape = barrier
-    return ending
+@called
+def _fly(work: Workspace, law: int, promised: int, x: Pointer, h: Pointer) -> int:
+    """The one flight loop: fly an escape until it ends. In the paper's case, it watches one h.
+
+    An ending that the last tick was ``promised`` is waited for beyond the horizon.
+    """
+    before, h_before, u = stack(size.states), stack(size.barriers), stack(size.inputs)
+    mark = stack(size.states + size.inputs)
+    watch, start, reached = EVERY if size.joint else law, work.time, OPEN
+    horizon = work.escape_steps + int(work.extra_steps[law]) if size.joint else work.stop_steps
+    window, direct = max(work.escape_steps // WINDOWS, 1), not size.joint and is_direct(work, law, x)
+    copy(size.barriers, h, work.h_mark)
+    fill(size.barriers, 0.0, work.h_rise)
+    fill(size.barriers, 0.0 if size.joint else math.inf, work.h_bend)
+    if size.joint:
+        fill(size.barriers, 0.0, work.h_peak)
+        start_lap(work, mark)
+    for step in range(PATIENCE * horizon if promised >= ASSUMED else horizon):
+        span = steer(work, law, step, has_tube(work), x, u)
+        if direct and work.time >= start + work.min_horizon and not has_tube(work) and is_rising(work, law, x, u):
+            return ASSUMED
+        for i in range(size.states * size.joint):  # the law takes out an error where it aims
+            work.tube[2 * size.states + i] *= math.isnan(work.rest_point[law * size.states + i])
+        copy(size.states, x, before)
+        copy(size.barriers, h, h_before)
+        if not hold(work, watch, span, work.hold_steps if size.joint else 1, u, x, h):
+            return OPEN
+        if not size.joint:
+            if has_stopped(work, law, direct, work.time - start, step + 1 == horizon, h):
+                return ASSUMED
+            continue
+        found = ending(work, law, mark, before, x, u)
+        if found != OPEN:
+            fill(size.barriers, True, work.ended)
+            return found
+        if (step + 1 - horizon) % window == 0:
+            reached = ASSUMED if all_stopped(work, law, window, h_before, h) else OPEN
+            lost = step + 1 >= work.escape_steps and not all_safe(work.lowest)
+            if lost or (step + 1 >= horizon and reached >= max(promised, ASSUMED)):
+                break
+    return reached
 
 
 @called
 def check(
     work: Workspace, start: Pointer, u: Pointer, ticks: int, escape: int, promised: int
 ) -> int:
-    """Hold ``u`` for some ticks, and then fly an escape. Returns the ending, whatever h did."""
+    """Hold ``u`` for some ticks, and then fly an escape. Returns the ending, whatever h did.
+
+    In the paper's case, each barrier is stopped by its own backup in turn.
+    """
     x, h = stack(size.states), stack(size.barriers)
-    seconds = ticks * work.dt
-    work.checked_escape, work.checked_ticks = escape, ticks
+    tube = stack((3 + size.others) * size.states)
+    spent, limit, is_new, reached = work.spent, work.limit, promised < ASSUMED, SETTLED
+    work.limit = min(limit, spent + work.flight_budget) if is_new else limit
+    work.checked_escape, work.checked_ticks = escape if size.joint else 0, ticks
     copy(size.inputs, u, work.checked_input)
     clip(work, work.checked_input)
     copy(size.states, start, x)
-    start_watching(work, x, h)
-    if size.joint:
-        work.scan_limit = work.scans + work.scan_budget * (PATIENCE if promised >= ASSUMED else 1)
-    if has_tube(work):
-        rewind_tube(work)
-        share_input(work, work.checked_input)
-        add_scaled(size.barriers, h, -1.0, work.loss, h)
-    finite = hold(work, 0.0, seconds, work.hold_steps, x, work.checked_input, h)
-    copy(size.states * size.joint, x, work.held_state)
+    copy((3 + size.others) * size.states, work.first_tube, work.tube)
+    start_flight(work, CAUTION if is_new else 1.0, x, h)
+    work.looks_left = work.most_looks if is_new else math.inf
+    share_input(work, work.checked_input)
+    if ticks > 0:
+        hold(work, EVERY, ticks * work.dt, work.hold_steps, work.checked_input, x, h)
+    copy(size.states, x, work.held_state)
     copy(size.barriers, h, work.held_h)
     if size.joint:
-        ending = fly_escape(work, escape, promised, seconds, x, h)
-        if ending in (SETTLED, FAILED):
-            fill(size.barriers, ending == SETTLED, work.ended)
-    else:
-        ending = _stop_each(work, seconds, x)
-    if not (finite and all_finite(size.inputs, work.checked_input)):
-        ending = FAILED
-    work.checked_verdict = ending if work.safe_so_far and all_safe(work.lowest) else FAILED
-    return ending
+        reached = _fly(work, escape, promised, x, h)
+    examine(work, EVERY)
+    copy((3 + size.others) * size.states, work.tube, tube)
+    for barrier in range(0 if size.joint else size.barriers):
+        copy((3 + size.others) * size.states, tube, work.tube)
+        copy(size.states, work.held_state, x)
+        copy(size.barriers, work.held_h, h)
+        work.time = ticks * work.dt
+        own = _fly(work, barrier, FAILED, x, h)
+        examine(work, barrier)
+        work.ended[barrier], reached = own == ASSUMED, min(reached, own)
+        if work.lowest[barrier] < work.lowest[work.checked_escape]:
+            work.checked_escape = barrier
+    if work.starved or work.undefined or not all_finite(size.inputs, work.checked_input):
+        reached = OPEN if work.starved else FAILED
+        fill(size.barriers, False, work.ended)
+    work.checked_verdict = reached if work.safe_so_far and all_safe(work.lowest) else FAILED
+    work.checked_cost, work.limit = work.spent - spent, limit
+    return reached
 
 
 @inlined
 def keep(work: Workspace) -> None:
-    """Make the flight that was checked last the tick's answer."""
+    """Make the plan that was checked last the tick's answer."""
     work.kept_verdict, work.kept_escape = work.checked_verdict, work.checked_escape
-    work.kept_ticks = work.checked_ticks
+    work.kept_ticks, work.kept_cost = work.checked_ticks, work.checked_cost
     copy(size.inputs, work.checked_input, work.kept_input)
     copy(size.barriers, work.lowest, work.kept_lowest)
 
@@ -130,18 +173,21 @@ def keep(work: Workspace) -> None:
 def fall_back(
     work: Workspace, x: Pointer, u: Pointer, ticks: int, escape: int, promised: int
 ) -> None:
-    """Check the rest of the last tick's flight, which held ``u`` for ``ticks``. Keep it if good.
+    """Check the rest of the last tick's plan, which held ``u`` for ``ticks``. Keep it if good.
 
     On an exact model it is, so a certified run always has a certified input left. An unstable plant
     can magnify even rounding into a fall. So its flights leave a little of each limit in hand, and
     here that may be spent.
     """
+    limit = work.limit
     for in_hand in (work.authority_in_hand, 0.0):
-        work.in_hand = in_hand
+        work.in_hand, work.limit = in_hand, limit
+        work.limit -= 0.5 * left(work) if in_hand > 0.0 else 0.0
         if ticks <= 1:
             held_input(work, escape, work.step_ticks * work.dt, x, u)
         check(work, x, u, ticks - 1 if ticks > 1 else work.step_ticks, escape, promised)
         if work.checked_verdict >= max(work.kept_verdict, ASSUMED):
             keep(work)
-        if in_hand == 0.0 or (work.checked_verdict >= promised and not work.exhaust):
+        if in_hand == 0.0 or work.checked_verdict >= promised:
             break
+    work.limit = limit

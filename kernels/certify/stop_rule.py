@@ -1,51 +1,28 @@
-"""The paper's stop rule: h has stopped falling, and nothing in sight will bend it down again."""
+"""The paper's stop rule: h has stopped falling, and nothing in sight will bend it down again.
 
+It is an assumption, so it never settles a flight.
+"""
+
+import math
+
+from ..codes import CENTRE, FORM
 from ..layout import Pointer, Workspace
-from ..model import DIFFERENCE_SHARE, SHORT_SHARE, barrier_lanes, derivative_lanes, difference_span
-from ..numerics.lanes import add_scaled_rows, spread
-from ..numerics.limits import secant_ends
+from ..model import SHORT_SHARE, height
+from ..numerics.taylor import value_at
 from ..primitives import called, inlined, size, stack
-from .tolerances import FLAT, LASTING, ROUNDING, SLOPE_NOISE
-
-
-@called
-def find_direct(work: Workspace, x: Pointer, direct: Pointer) -> None:
-    """Mark each barrier on whose hdot, at ``x``, every input that can move it acts at once.
-
-    Then no input is still to make itself felt, and hdot >= 0 is a stop, as in the paper.
-    """
-    state, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
-    u, h = stack(size.inputs * size.lanes), stack(size.lanes)
-    spread(size.states, x, state)
-    spread(size.inputs, work.neutral, u)
-    for j in range(size.inputs):
-        lower, upper = secant_ends(work, j, work.neutral[j])
-        upward = upper - work.neutral[j] >= work.neutral[j] - lower
-        u[j * size.lanes + 1 + j] = upper if upward else lower
-    derivative_lanes(work, state, u, rate)
-    span = difference_span(work, DIFFERENCE_SHARE)
-    add_scaled_rows(size.states, size.lanes, state, span, rate, state)
-    for barrier in range(size.barriers):
-        barrier_lanes(barrier, state, work.params, h)
-        direct[barrier] = 1.0
-        for j in range(size.inputs):
-            if work.relevant[barrier * size.inputs + j] and h[1 + j] == h[0]:
-                direct[barrier] = 0.0
+from .lowest import at_instant
+from .tolerances import DEAD, FLAT, LASTING, ROUNDING, SLOPE_NOISE, STEADY, WINDOWS
+from .tube import has_tube
 
 
 @inlined
 def keeps_rising(
-    work: Workspace, barrier: int, h: float, hdot: float, hddot: float, last_hddot: float
+    work: Workspace, barrier: int, span: float, h: float, hdot: float, hddot: float, before: float
 ) -> bool:
-    """Whether a rise is for good, where the input does not act on hdot itself.
-
-    It is if no derivative that the input lags behind is on its way down.
-    """
-    step = work.prediction_step
-    noise = (
-        SLOPE_NOISE * hdot + ROUNDING * (abs(h) + work.blur - 1.0) / (SHORT_SHARE * step)
-    ) / step
-    return hddot >= -noise and (hddot >= last_hddot - 2.0 * noise or not work.deep[barrier])
+    """Whether a rise is for good: no derivative that the input lags behind is on its way down."""
+    rounding = ROUNDING * (abs(h) + work.difference_scale - 1.0) / (SHORT_SHARE * span)
+    noise = (SLOPE_NOISE * abs(hdot) + rounding) / span
+    return hddot >= -noise and (hddot >= before - 2.0 * noise or not work.deep[barrier])
 
 
 @inlined
@@ -57,3 +34,56 @@ def stopped_at_horizon(horizon: float, direct: bool, rate: float, bend: float, j
     rise = rate + FLAT / horizon
     fading = max(jerk, -bend / (LASTING * horizon))
     return rise >= 0.0 and (direct or bend >= 0.0 or rise * fading >= bend * bend)
+
+
+@called
+def _slope(work: Workspace, barrier: int, end: float) -> float:
+    """hdot at one end of the last step, per step. In a tube, it is that of the least h."""
+    x, forms = stack(size.states), work.steps + work.last_step * size.states * FORM
+    share, change = SHORT_SHARE * work.difference_scale, 0.0
+    for t, sign in ((end, end), (end * (1.0 - 2.0 * share), -end)):
+        for i in range(size.states):
+            x[i] = value_at(forms + (i * FORM + CENTRE), t)
+        h = at_instant(work, barrier, forms, t) if has_tube(work) else height(work, barrier, x)
+        change += sign * h
+    return change / share
+
+
+@inlined
+def has_stopped(
+    work: Workspace, barrier: int, direct: bool, seconds: float, at_horizon: bool, h: Pointer
+) -> bool:
+    """The paper's case, after each step. ``direct``: every input acts on hdot itself."""
+    span = work.step_times[work.last_step + 1] - work.step_times[work.last_step]
+    rate, before, opposing = _slope(work, barrier, 1.0) / span, work.h_bend[barrier], int(work.opposing[barrier])
+    rising = rate + FLAT / (work.horizon_steps * work.prediction_step) >= 0.0
+    bend = math.inf
+    if (rising and not direct) or work.deep[barrier]:
+        bend = (rate - _slope(work, barrier, -1.0) / span) / span
+    work.h_bend[barrier] = bend
+    if opposing >= 0 and h[opposing] < 0.0 and (rising or h[barrier] > work.held_h[barrier]):
+        return True  # that barrier's backup would have taken over
+    if at_horizon:
+        return stopped_at_horizon(seconds, direct, rate, bend, (bend - before) / span)
+    lasts = direct or keeps_rising(work, barrier, span, h[barrier], rate, bend, before)
+    return rising and lasts and seconds >= work.min_horizon
+
+
+@called
+def all_stopped(work: Workspace, law: int, steps: int, h_before: Pointer, h: Pointer) -> bool:
+    """The rule for every barrier at once, after each window of so many steps."""
+    stopped = True
+    may_creep = size.biased != 0 and work.uncertain * work.may_creep[law] != 0.0
+    for barrier in range(size.barriers):
+        rise = h[barrier] - work.h_mark[barrier]
+        bend = rise - work.h_rise[barrier]
+        rate = min(rise, steps * (h[barrier] - h_before[barrier]))
+        jerk = (bend - work.h_bend[barrier]) * abs(bend / work.h_bend[barrier])  # if it decays
+        work.h_peak[barrier] = max(work.h_peak[barrier], abs(rise))
+        # A push makes a law that only damps creep for ever. h_P has counted a horizon of that.
+        creeps = may_creep and abs(bend) <= STEADY * abs(rise)
+        dead = abs(rise) + abs(rate) <= DEAD * work.h_peak[barrier]
+        work.ended[barrier] = stopped_at_horizon(WINDOWS, False, rate, bend, jerk) or dead or creeps
+        stopped &= work.ended[barrier] != 0.0
+        work.h_mark[barrier], work.h_rise[barrier], work.h_bend[barrier] = h[barrier], rise, bend
+    return stopped

@@ -1,4 +1,4 @@
-"""How much lower than the nominal flight's each h can be, within the declared bounds.
+"""How far from the nominal flight each state can be, within the declared bounds.
 
 Two more flights go beside it for each bound, one each way: pushed steadily, or started off by the
 noise. On a linear plant, the most that any bounded push can do is the total variation of the
@@ -7,26 +7,18 @@ response to a steady one. So each step adds the worse change that either flight 
 
 import math
 
-from ..escapes.held import held_input
+from ..codes import CENTRE, FORM, RADIUS
 from ..escapes.integrate import HELD, fly_segment, interpolate
 from ..layout import Pointer, Workspace
-from ..model import barrier_values, derivative
+from ..meter import afford
+from ..model import NOMINAL, derivative, push
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
 
-NOMINAL = -1  # in place of another flight
-# The rows stay this many times the noise's effect inside, since the next measurement may lie on the
-# other side of the truth. A box that is carried from tick to tick cannot jump so far.
-AIM, AIM_IF_CARRIED = 2.0, 1.5
-
 
 @inlined
-def push(work: Workspace, other: int) -> None:
-    """Set the bias for one of the other flights."""
-    copy(size.states, work.error, work.bias)
-    if 0 <= other < 2 * size.pushes:
-        i = int(work.channel_state[other // 2])
-        work.bias[i] += work.disturbance[i] * (1 - 2 * (other % 2))
+def has_tube(work: Workspace) -> bool:
+    return size.bounded != 0 and work.wide != 0
 
 
 @inlined
@@ -36,121 +28,68 @@ def _worst(up: float, down: float) -> float:
 
 
 @inlined
-def _add_noise(work: Workspace, channel: int, barrier: int, effect: float) -> None:
-    work.loss[barrier] += work.doubt[channel] * effect
-    work.spare[barrier] += ((AIM_IF_CARRIED if work.judges else AIM) - work.doubt[channel]) * effect
+def start_tube(work: Workspace, x: Pointer) -> None:
+    fill(3 * size.states, 0.0, work.tube)
+    for other in range(size.others if has_tube(work) else 0):
+        state, i = work.others + other * size.states, int(work.channel_state[other // 2])
+        copy(size.states, x, state)
+        state[i] += work.noise[i] * (1 - 2 * (other % 2)) * (other >= 2 * size.pushes)
 
 
 @called
-def start_tube(work: Workspace, x: Pointer, h: Pointer) -> None:
-    """Start the other flights about ``x``, and take the noise's effect off its ``h``."""
-    n, count = size.states, size.barriers
-    fill(size.tube, 0.0, work.others)
-    for other in range(size.others):
-        state, i = work.others + other * n, int(work.channel_state[other // 2])
-        copy(n, x, state)
-        if other >= 2 * size.pushes:
-            state[i] += work.noise[i] * (1 - 2 * (other % 2))
+def extent(work: Workspace, x: Pointer, i: int) -> tuple[float, float]:
+    """How far below and above ``x[i]`` the bounds can have put that state by now."""
+    below, above = work.tube[i], work.tube[size.states + i]
     for channel in range(size.pushes, size.channels):
-        up, down = work.gaps + 2 * channel * count, work.gaps + (2 * channel + 1) * count
-        barrier_values(work.others + 2 * channel * n, work.params, up)
-        barrier_values(work.others + (2 * channel + 1) * n, work.params, down)
-        for barrier in range(count):
-            effect = _worst(up[barrier] - h[barrier], down[barrier] - h[barrier])
-            _add_noise(work, channel, barrier, effect)
-    for barrier in range(count):
-        h[barrier] -= work.loss[barrier]
+        up = work.others[2 * channel * size.states + i] - x[i]
+        down = work.others[(2 * channel + 1) * size.states + i] - x[i]
+        below += work.doubt[channel] * _worst(up, down)
+        above += work.doubt[channel] * _worst(-up, -down)
+    return below, above
 
 
 @inlined
-def has_tube(work: Workspace) -> bool:
-    return size.bounded != 0 and work.wide != 0
-
-
-@inlined
-def rewind_tube(work: Workspace) -> None:
-    """Go back to where this tick's input begins to act."""
-    copy(size.tube, work.first_tube, work.others)
-
-
-@inlined
-def share_input(work: Workspace, u: Pointer) -> None:
-    """Have the other flights hold the same input."""
-    for other in range(size.others):
-        copy(size.inputs, u, work.other_inputs + other * size.inputs)
+def _move_others(work: Workspace, before: Pointer, after: Pointer, moved: Pointer) -> None:
+    """Put the others at ``moved``, while the nominal flight goes from ``before`` to ``after``."""
+    n = size.states
+    for channel in range(size.pushes):
+        for i in range(n):
+            k, own = 2 * channel * n + i, after[i] - before[i]
+            up, down = moved[k] - work.others[k] - own, moved[k + n] - work.others[k + n] - own
+            work.tube[i] += _worst(up, down)
+            work.tube[n + i] += _worst(-up, -down)
+    copy(size.others * n, moved, work.others)
 
 
 @called
-def steer_others(work: Workspace, escape: int, span: float) -> None:
-    """Have each fly the escape from its own state. A derived law leans against its push."""
+def widen(work: Workspace, span: float, now: Pointer, then: Pointer, forms: Pointer) -> None:
+    """Fly the others through the step, and widen its forms by a parabola on each side."""
+    segment, moved = stack(4 * size.states), stack(2 * size.others * size.states)
+    nominal, sides = stack(3 * size.states), stack(6 * size.states)
+    n, count = size.states, size.others * size.states
+    if not afford(work, size.others * work.step_cost):
+        return
     for other in range(size.others):
+        u = work.other_inputs + other * size.inputs
         push(work, other)
-        state, u = work.others + other * size.states, work.other_inputs + other * size.inputs
-        held_input(work, escape, span, state, u)
+        copy(n, work.others + other * n, segment)
+        derivative(work, segment, u, segment + n)
+        fly_segment(work, HELD, 1, span, u, segment)
+        interpolate(1, 1, segment, span, 0.5, moved + other * n)
+        copy(n, segment + 2 * n, moved + (count + other * n))
+        for i in range(n):
+            speed = abs(segment[2 * n + i] - segment[i]) / span
+            work.stir[i] = max(work.stir[i], speed * work.step_ticks * work.dt)
     push(work, NOMINAL)
-
-
-@inlined
-def _heights(work: Workspace, segment: Pointer, span: float, h: Pointer) -> None:
-    """Write every h halfway through a step, and then at its end."""
-    state = stack(size.states)
-    interpolate(1, 1, segment, span, 0.5, state)
-    barrier_values(state, work.params, h)
-    barrier_values(segment + 2 * size.states, work.params, h + size.barriers)
-
-
-@called
-def _fly_other(work: Workspace, other: int, span: float, nominal: Pointer, gaps: Pointer) -> None:
-    segment = stack(4 * size.states)
-    n, state = size.states, work.others + other * size.states
-    u = work.other_inputs + other * size.inputs
-    push(work, other)
-    copy(n, state, segment)
-    derivative(work, segment, u, segment + n)
-    fly_segment(work, HELD, 1, span, u, segment)
     for i in range(n):
-        work.stir[i] += abs(segment[2 * n + i] - state[i]) / size.others
-    copy(n, segment + 2 * n, state)
-    _heights(work, segment, span, gaps)
-    for k in range(2 * size.barriers):
-        gaps[k] -= nominal[k]
-
-
-@called
-def widen(work: Workspace, segment: Pointer, span: float) -> None:
-    """Fly the others through the step that the nominal flight has just taken."""
-    nominal, up, down = stack(2 * size.barriers), stack(2 * size.barriers), stack(2 * size.barriers)
-    count = size.barriers
-    _heights(work, segment, span, nominal)
-    copy(count, work.loss, work.loss_before)
-    copy(count, work.pushed, work.loss_halfway)
-    copy(count, work.pushed, work.loss)
-    fill(count, 0.0, work.spare)
-    for channel in range(size.channels):
-        _fly_other(work, 2 * channel, span, nominal, up)
-        _fly_other(work, 2 * channel + 1, span, nominal, down)
-        last_up, last_down = work.gaps + 2 * channel * count, work.gaps + (2 * channel + 1) * count
-        for barrier in range(count):
-            end = count + barrier
-            if channel < size.pushes:
-                first = _worst(up[barrier] - last_up[barrier], down[barrier] - last_down[barrier])
-                whole = first + _worst(up[end] - up[barrier], down[end] - down[barrier])
-                work.loss_halfway[barrier] += first
-                work.pushed[barrier] += whole
-                work.loss[barrier] += whole
-            else:
-                work.loss_halfway[barrier] += work.doubt[channel] * _worst(
-                    up[barrier], down[barrier]
-                )
-                _add_noise(work, channel, barrier, _worst(up[end], down[end]))
-            last_up[barrier], last_down[barrier] = up[end], down[end]
-    push(work, NOMINAL)
-
-
-@inlined
-def loss_at(work: Workspace, barrier: int, share: float) -> tuple[float, float]:
-    """The loss that far through the last step, and its slope per step, by a parabola."""
-    start, end = work.loss_before[barrier], work.loss[barrier]
-    bend = 2.0 * (start + end - 2.0 * work.loss_halfway[barrier])
-    slope = end - start - bend
-    return start + share * (slope + share * bend), slope + 2.0 * share * bend
+        nominal[i], nominal[n + i], nominal[2 * n + i] = now[i], forms[i * FORM + CENTRE], then[i]
+    for k in range(3):
+        if k > 0:
+            _move_others(work, nominal + (k - 1) * n, nominal + k * n, moved + (k - 1) * count)
+        for i in range(n):
+            below, above = extent(work, nominal + k * n, i)
+            sides[6 * i + k], sides[6 * i + 3 + k] = 0.5 * (above - below), 0.5 * (above + below)
+    for i in range(2 * n):
+        cubic, at = forms + (i // 2 * FORM + (RADIUS if i % 2 else CENTRE)), sides + 3 * i
+        cubic[0], cubic[1] = cubic[0] + at[1], cubic[1] + 0.5 * (at[2] - at[0])
+        cubic[2] += 0.5 * (at[0] + at[2]) - at[1]

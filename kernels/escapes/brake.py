@@ -1,8 +1,9 @@
 """The brake: the input that leaves what the barriers read moving least, a little later."""
 
 from ..layout import Pointer, Workspace
+from ..meter import afford
 from ..model import derivative_lanes, dynamics, mover
-from ..numerics.lanes import add_scaled_rows, spread
+from ..numerics.lanes import add_scaled_rows, spread, take_lane
 from ..numerics.least_squares import DAMPING, least_in_box
 from ..numerics.vectors import add_scaled, clamp, copy, dot, fill
 from ..primitives import called, inlined, size, stack
@@ -10,6 +11,7 @@ from ..primitives import called, inlined, size, stack
 NUDGE = 1e-3  # of an input's range
 PASSES = 4  # of Gauss-Newton, where the rates are not affine in the input
 CLOSE_ENOUGH = 1e-9  # of the inputs' ranges
+LEFT = 1e-7  # of each rate; to aim at zero would cross it by rounding, and reverse dry friction
 
 
 @inlined
@@ -22,12 +24,14 @@ def _nudge(work: Workspace, j: int, u: Pointer) -> float:
 def _later_rate(
     work: Workspace, steps: int, span: float, x: Pointer, u: Pointer, rate: Pointer
 ) -> None:
-    state = stack(size.states)
+    state, now = stack(size.states), stack(size.states)
     copy(size.states, x, state)
     dynamics(work, 1, state, u, rate)
+    copy(size.states, rate, now)
     for _ in range(steps):
         add_scaled(size.states, state, span, rate, state)
         dynamics(work, 1, state, u, rate)
+    add_scaled(size.states, rate, -LEFT, now, rate)
 
 
 @inlined
@@ -60,7 +64,7 @@ def _normal_equations(
     """Linearise the later rates about ``u``, with each input in units of its range."""
     state, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
     inputs, effect = stack(size.inputs * size.lanes), stack(size.inputs)
-    nudge = stack(size.inputs)
+    nudge, now = stack(size.inputs), stack(size.states)
     m, lanes = size.inputs, size.lanes
     spread(size.states, x, state)
     spread(m, u, inputs)
@@ -68,6 +72,7 @@ def _normal_equations(
         nudge[j] = NUDGE * _nudge(work, j, u)
         inputs[j * lanes + 1 + j] += nudge[j] * work.scale[j]
     derivative_lanes(work, state, inputs, rate)
+    take_lane(size.states, lanes, rate, now)
     for _ in range(steps):
         add_scaled_rows(size.states, lanes, state, span, rate, state)
         derivative_lanes(work, state, inputs, rate)
@@ -81,7 +86,7 @@ def _normal_equations(
                 effect[j] = (row[1 + j] - row[0]) / nudge[j]
             for j in range(m):
                 if effect[j] != 0.0:
-                    pull[j] -= effect[j] * row[0]
+                    pull[j] -= effect[j] * (row[0] - LEFT * now[i])
                     for k in range(m):
                         normal[j * m + k] += effect[j] * effect[k]
 
@@ -98,6 +103,8 @@ def brake(
         u[j] = clamp(work.neutral[j], lower[j], upper[j])
         affine &= not work.curved[j]
     for _ in range(1 if affine else PASSES):
+        if not afford(work, (1 + steps) * work.brake_cost):
+            break
         for j in range(size.inputs):
             low[j], high[j] = (lower[j] - u[j]) / work.scale[j], (upper[j] - u[j]) / work.scale[j]
         if size.separate:
@@ -106,7 +113,7 @@ def brake(
                 change[j] = clamp(change[j], low[j], high[j])
         else:
             _normal_equations(work, steps, span, x, u, normal, pull)
-            least_in_box(normal, pull, low, high, work.exhaust != 0, change)
+            least_in_box(work, normal, pull, low, high, change)
         saturated, bent = False, steps > 1
         for j in range(size.inputs):
             u[j] += change[j] * work.scale[j]
@@ -114,5 +121,5 @@ def brake(
             bent |= work.curved[j] != 0.0 and abs(change[j]) > NUDGE
         # Only the end of a stop must be exact, or the plant would creep.
         exact = dot(size.inputs, change, change) < CLOSE_ENOUGH**2
-        if (exact or (saturated and not bent)) and not work.exhaust:
+        if exact or (saturated and not bent):
             break

@@ -2,12 +2,13 @@
 
 import math
 
-from ..codes import BRAKE_LAW, STEADY_LAW
+from ..codes import BRAKE_LAW, OWN_LAW, STEADY_LAW
 from ..layout import Pointer, Workspace
+from ..meter import afford
 from ..model import backup, derivative
 from ..numerics.lanes import take_lane
 from ..numerics.limits import clip, shrink
-from ..numerics.vectors import add_scaled, clamp, equal
+from ..numerics.vectors import add_scaled, clamp, copy, equal
 from ..primitives import called, inlined, size, stack
 from .backup import backup_input
 from .brake import brake
@@ -33,9 +34,9 @@ def _calm(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -> Non
     """
     second, third = stack(size.inputs), stack(size.inputs)
     lower, upper = stack(size.inputs), stack(size.inputs)
-    dithers = work.exhaust != 0
+    dithers = False
     _answer(work, law, span, x, u, second)
-    if equal(size.inputs, u, second) and not dithers:
+    if equal(size.inputs, u, second):
         return
     _answer(work, law, span, x, second, third)
     for j in range(size.inputs):
@@ -72,7 +73,9 @@ def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -
     """Write the input that a law holds for the next ``span`` seconds, within the limits."""
     lower, upper = stack(size.inputs), stack(size.inputs)
     place = law - size.barriers
-    if size.escapes and work.law[law] == STEADY_LAW:
+    if not afford(work, work.law_cost[law] if work.calm[law] else 3.0 * work.law_cost[law]):
+        copy(size.inputs, work.neutral, u)
+    elif size.escapes and work.law[law] == STEADY_LAW:
         steady_input(work, place, x, u)
     elif size.escapes and work.law[law] == BRAKE_LAW:
         for j in range(size.inputs):
@@ -90,7 +93,8 @@ def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -
 def held_inputs(work: Workspace, law: int, used: int, span: float, x: Pointer, u: Pointer) -> None:
     """The same for the first ``used`` lanes. A written law can serve them all at once."""
     state, found = stack(size.states), stack(size.inputs)
-    at_once = size.joint != 0 and work.calm[law] != 0.0
+    at_once = size.joint != 0 and work.calm[law] != 0.0 and work.law[law] == OWN_LAW
+    at_once = at_once and afford(work, used * work.law_cost[law])
     if at_once:
         backup(law, size.lanes, x, work.params, u)
     for lane in range(size.lanes):

@@ -1,12 +1,14 @@
 """A small least-squares problem in a box, with one unknown per input."""
 
-from ..layout import Pointer
+from ..layout import Pointer, Workspace
+from ..meter import afford
 from ..primitives import called, inlined, size, stack
 from .cholesky import factorise, solve_factored
 from .vectors import clamp, dot, fill
 
 DAMPING = 1e-10  # of the largest curvature; it keeps an unknown that has no effect where it is
 CONVERGED = 1e-14
+SWEEP_COST = 100.0  # for each unknown, with its share of a Newton step
 
 
 @inlined
@@ -47,7 +49,7 @@ def _newton(
 
 @called
 def least_in_box(
-    normal: Pointer, pull: Pointer, low: Pointer, high: Pointer, exhaust: bool, z: Pointer
+    work: Workspace, normal: Pointer, pull: Pointer, low: Pointer, high: Pointer, z: Pointer
 ) -> None:
     """Minimise ``z' normal z / 2 - pull' z`` from z = 0, which must lie in the box.
 
@@ -59,6 +61,7 @@ def least_in_box(
     fill(m, 0.0, z)
     for _ in range(m + 3):
         for _sweeps in range(3):
-            if _sweep(normal, pull, damping, low, high, z) <= CONVERGED and not exhaust:
+            paid = afford(work, m * (SWEEP_COST + 3.0 * m))
+            if not paid or _sweep(normal, pull, damping, low, high, z) <= CONVERGED:
                 return
         _newton(normal, pull, damping, low, high, z)

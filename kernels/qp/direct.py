@@ -20,9 +20,7 @@ ON_SPHERE = 1e-14
 @inlined
 def allow_steps(work: Workspace) -> None:
     """Set the active-set iterations that all of a tick's solves share."""
-    rows = min(size.barriers, 4 * size.inputs + 8)  # more are seldom in conflict at once
-    steps = (size.inputs + 2) * (rows + 1) * (120 if size.ball else 3 * size.inputs)
-    work.solver_steps_left = steps if size.ball else min(steps, 64 * (size.inputs + rows))
+    work.solver_steps_left = work.most_iterations
 
 
 @called
@@ -152,7 +150,7 @@ def _solve_rows(work: Workspace, rows: int, yielding: bool, v: Pointer) -> int:
             _reach_sphere(work, rows, True, reached, -1.0, work.bounds[last], 1.0, trial)
         elif inner_gap < -ON_SPHERE:
             _reach_sphere(work, rows, False, 0.0, inner_gap, 1.0, outer_gap, trial)
-        if work.solver_steps_left == 0:
+        if work.solver_steps_left == 0 or work.starved:
             return CAPPED
     copy(m, trial, v)
     return SOLVED
@@ -167,7 +165,7 @@ def solve_direct(work: Workspace, rows: int, in_order: bool, v: Pointer) -> int:
     m = size.inputs
     for j in range(m):
         v[j] = 0.0  # the anchor, which is within them
-    work.active_count = 0
+    work.active_count, work.starved = 0, False
     outcome = _solve_rows(work, rows, False, v)
     if outcome == INFEASIBLE and in_order:
         work.active_count = 0

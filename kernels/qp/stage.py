@@ -2,8 +2,9 @@
 
 import math
 
-from ..codes import EVERY_LOOP, PROXQP_ROWS, SOLVED
+from ..codes import PROXQP_ROWS, SOLVED
 from ..layout import Pointer, Workspace
+from ..meter import afford, left
 from ..numerics.limits import highest_value
 from ..numerics.vectors import all_finite, clamp, copy, dot
 from ..primitives import call_solver, called, inlined, size, stack
@@ -64,8 +65,8 @@ def solve(work: Workspace, solver: int, context: int, in_order: bool, v: Pointer
     multipliers = stack(PROXQP_ROWS)
     m, count, last, roomy = size.inputs, 0, 0, True
     work.qp_solves += 1
-    for barrier in range(min(size.barriers, PROXQP_ROWS) if work.exhaust else size.barriers):
-        if _can_bind(work, barrier) or work.exhaust:
+    for barrier in range(min(size.barriers, PROXQP_ROWS) if work.forced else size.barriers):
+        if _can_bind(work, barrier) or work.forced:
             if count == PROXQP_ROWS:
                 return solve_direct(work, size.barriers, in_order, v)
             row = work.rows + barrier * m
@@ -74,15 +75,18 @@ def solve(work: Workspace, solver: int, context: int, in_order: bool, v: Pointer
             roomy &= highest_value(work, row) - bounds[count] > CORNER
             count, last = count + 1, barrier
 
-    if not size.ball and solver != 0 and count > 0 and (roomy or work.exhaust):
+    offered = not size.ball and solver != 0 and count > 0 and (roomy or work.forced)
+    if offered and left(work) >= 2.0 * work.solver_cost:  # or the direct solver could not follow
         problem = (context, count, work.target, work.low, work.high, rows, bounds)
-        reply = call_solver(solver, (*problem, v, multipliers, work.exhaust))
-        work.proxqp_iterations += reply if reply >= 0 else -1 - reply
+        reply = call_solver(solver, (*problem, v, multipliers, work.forced))
+        iterations = reply if reply >= 0 else -1 - reply
+        work.proxqp_iterations += iterations
+        afford(work, work.solver_cost * min((iterations + 1.0) / work.solver_cap, 1.0))
         if reply >= 0 and _is_optimal(work, count, rows, bounds, multipliers, v):
             return SOLVED
         work.proxqp_failures += 1
 
-    if work.exhaust == EVERY_LOOP:
+    if work.forced:
         exhaust_direct(work)
     if count == 1 and work.diagonal and not size.ball:
         return solve_one_row(work, last, v)

@@ -1,11 +1,13 @@
 """What the declared bounds add to the rows."""
 
-from ..certify.bounded_stop import predict_in_tube
-from ..certify.tube import NOMINAL, loss_at, push, rewind_tube, share_input, widen
+import math
+
+from ..certify.checker import check
+from ..codes import FAILED, NO_ESCAPE
 from ..escapes.held import held_input
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
-from ..model import derivative
+from ..model import NOMINAL, barrier_values, derivative, push
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
 from .cushion import LOOK_AHEAD_TICKS
@@ -16,23 +18,26 @@ OVERDONE = 1.25  # so that even a push at the bound leaves the guard some room
 @called
 def find_push_rates(work: Workspace, x: Pointer) -> None:
     """Write how fast a disturbance can lower each h, within the rows' look-ahead."""
-    segment = stack(4 * size.states)
-    n, ahead = size.states, LOOK_AHEAD_TICKS * work.dt
-    steps = max(1, int(ahead / work.prediction_step + 0.5))
-    rewind_tube(work)
-    share_input(work, work.anchor)
-    fill(size.barriers, 0.0, work.push_rate)
-    copy(n, x, segment + 2 * n)
-    derivative(work, x, work.anchor, segment + 3 * n)
-    for step in range(steps):
-        copy(2 * n, segment + 2 * n, segment)
-        fly_segment(work, HELD, 1, ahead / steps, work.anchor, segment)
-        widen(work, segment, ahead / steps)
-        for barrier in range(size.barriers):
-            slope = max(loss_at(work, barrier, 0.0)[1], loss_at(work, barrier, 1.0)[1])
-            if step == 0:
-                work.first_push[barrier] = max(loss_at(work, barrier, 0.0)[1], 0.0) * steps / ahead
-            work.push_rate[barrier] = max(work.push_rate[barrier], slope * steps / ahead)
+    segment, nominal, h = stack(4 * size.states), stack(2 * size.barriers), stack(2 * size.barriers)
+    n, count, ahead = size.states, size.barriers, LOOK_AHEAD_TICKS * work.dt
+    steps = max(1, int(0.5 * ahead / work.prediction_step + 0.5))
+    fill(count, 0.0, work.push_rate)
+    fill(count, 0.0, work.first_push)
+    for channel in range(-1, size.pushes):
+        push(work, 2 * channel)
+        copy(n, x, segment + 2 * n)
+        derivative(work, x, work.anchor, segment + 3 * n)
+        for half in range(2):
+            for _ in range(steps):
+                copy(2 * n, segment + 2 * n, segment)
+                fly_segment(work, HELD, 1, 0.5 * ahead / steps, work.anchor, segment)
+            barrier_values(segment + 2 * n, work.params, (nominal if channel < 0 else h) + half * count)
+        for barrier in range(count if channel >= 0 else 0):  # the end slopes of a parabola
+            halfway, end = h[barrier] - nominal[barrier], h[count + barrier] - nominal[count + barrier]
+            first, last = abs(4.0 * halfway - end) / ahead, abs(3.0 * end - 4.0 * halfway) / ahead
+            work.first_push[barrier] += first
+            work.push_rate[barrier] += max(first, last)
+    push(work, NOMINAL)
 
 
 @inlined
@@ -57,9 +62,12 @@ def leaning_input(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> None
 
 
 @inlined
-def stop_in_tube(work: Workspace, barrier: int, direct: bool, x: Pointer) -> None:
-    """In the paper's case, store the barrier's stop for the worst that the bounds allow."""
-    rewind_tube(work)
-    h_p, stop_time, stopped = predict_in_tube(work, barrier, direct, x)
-    work.h_p[barrier], work.unfinished[barrier] = h_p, not stopped
-    work.stop_time[barrier], work.allowance[barrier] = stop_time, work.lowest_spare[barrier]
+def stop_in_tube(work: Workspace, x: Pointer) -> None:
+    """In the paper's case, store each barrier's stop for the worst that the bounds allow."""
+    failed = check(work, x, work.anchor, 0, NO_ESCAPE, FAILED) == FAILED
+    for barrier in range(size.barriers):
+        falls = work.lowest[barrier] < work.h[barrier]
+        work.h_p[barrier] = math.nan if failed else min(work.lowest[barrier], work.h[barrier])
+        work.stop_time[barrier] = work.lowest_time[barrier] if falls else 0.0
+        work.unfinished[barrier] = not work.ended[barrier]
+    work.starved = False

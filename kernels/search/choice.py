@@ -43,9 +43,7 @@ def _adopt(work: Workspace, ending: int) -> None:
         work.h_p[barrier] = work.lowest[barrier] if falls else work.h[barrier]
         work.stop_time[barrier] = work.lowest_time[barrier] if falls else 0.0
         work.unfinished[barrier] = not work.ended[barrier]
-        work.swing[barrier] = work.h_peak[barrier] if ending == SETTLED else 0.0
         copy(size.inputs, work.checked_input, work.backups + barrier * size.inputs)
-    copy(size.barriers * size.bounded, work.lowest_spare, work.allowance)
 
 
 @called
@@ -55,9 +53,8 @@ def consider(work: Workspace, x: Pointer, escape: int) -> bool:
     optimise(work, escape, x)
     held_input(work, escape, work.step_ticks * work.dt, x, u)
     ending = check(work, x, u, work.step_ticks, escape, FAILED)
-    better = work.chosen == NO_ESCAPE or (
-        _merit(work, ending, work.lowest, 1.0) > _merit(work, work.outlook, work.h_p, LOYALTY)
-    )
+    better = _merit(work, ending, work.lowest, 1.0) > _merit(work, work.outlook, work.h_p, LOYALTY)
+    better = work.chosen == NO_ESCAPE or (better and not work.starved)
     if better:
         _adopt(work, ending)
     return better
@@ -86,18 +83,16 @@ def choice_at(work: Workspace, index: int) -> int:
             loss = _loss(work, barrier, work.h_p[barrier])
             if work.usable[barrier] and (escape == NO_ESCAPE or loss > worst):
                 escape, worst = barrier, loss
-    outdone = has_settled(work) and work.restless[escape] != 0.0
-    return NO_ESCAPE if outdone and not work.exhaust else escape
+    outdone = has_settled(work) and work.never_settles[escape] != 0.0
+    return NO_ESCAPE if outdone else escape
 
 
 @called
 def consider_others(work: Workspace, x: Pointer) -> bool:
     """Fly every other choice from ``x``. Returns whether one of them is now the chosen one."""
     first, changed = work.chosen, False
-    # The last tick's escape may have been the backup of a barrier that is no longer most at risk.
-    again = work.exhaust != 0 and work.choices[work.choice_count - 1] == MOST_URGENT
     for index in range(work.choice_count):
         escape = choice_at(work, index)
-        if escape != NO_ESCAPE and (escape != first or again):
+        if escape not in (NO_ESCAPE, first):
             changed |= consider(work, x, escape)
     return changed

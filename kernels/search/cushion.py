@@ -10,21 +10,20 @@ from ..primitives import inlined, size
 
 CUSHION = 1e-7
 PER_FALL = 1e-3
-PER_SWING = 1e-4  # an orbit's error builds up while h is high, and shows where it is low
 LOOK_AHEAD_TICKS = 3
 DISTURBED = 1e-6  # h_P this far under its margin is beyond integration error
 SLIP = 0.5
 
 
 @inlined
-def cushion(work: Workspace, barrier: int, per_fall: float, h: float, h_p: float) -> float:
-    return CUSHION + per_fall * max(h - h_p, 0.0) + PER_SWING * work.swing[barrier]
+def cushion(per_fall: float, h: float, h_p: float) -> float:
+    return CUSHION + per_fall * max(h - h_p, 0.0)
 
 
 @inlined
 def guard_level(work: Workspace, barrier: int, h: float, h_p: float) -> float:
     """What the guard keeps above zero."""
-    return h_p - work.margin[barrier] - 0.5 * cushion(work, barrier, PER_FALL, h, h_p)
+    return h_p - work.margin[barrier] - 0.5 * cushion(PER_FALL, h, h_p)
 
 
 @inlined
@@ -65,8 +64,8 @@ def least_h(work: Workspace, barrier: int, escape: int, lowest: float) -> float:
     if not (size.joint or size.pushes):
         return LOST
     h, h_p = work.h[barrier], best_h_p(work, barrier)
-    least = min(h, 0.25 * cushion(work, barrier, PER_FALL, h, h_p))
-    if size.pushes or work.touchy[escape]:
+    least = min(h, 0.25 * cushion(PER_FALL, h, h_p))
+    if size.pushes or work.is_feedback[escape]:
         least = max(least, min(h_p, 0.5 * work.reserve[barrier] * (h - lowest)))
     return least
 

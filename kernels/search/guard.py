@@ -14,7 +14,7 @@ from .cushion import floor, guard_level
 from .recall import can_recall
 from .refuges import DEEP_INSIDE, REFUGES, first_refuge, take_refuge
 from .secants import to_input, to_variable
-from .trial import affordable, open_budget, try_input
+from .trial import affordable, try_input
 
 SEARCH_TRIALS = 5
 LEAST_CORRECTION = 2.0**-10  # as a share of the way to an input that passes
@@ -90,16 +90,22 @@ def _other_escape_passes(work: Workspace, x: Pointer, asked: Pointer) -> bool:
     return False
 
 
-@inlined
-def passes(work: Workspace, x: Pointer, asked: Pointer) -> bool:
-    """Keep ``asked`` if it passes, where there are no rows to find another by."""
-    slack, served = stack(size.barriers), stack(size.barriers)
+@called
+def guard_without_rows(work: Workspace, x: Pointer) -> bool:
+    """Keep the nominal input, or one on the way from it to the escape's. True if one passed."""
+    u, slack, served = stack(size.inputs), stack(size.barriers), stack(size.barriers)
+    copy(size.inputs, work.anchor, u)
     for barrier in range(size.barriers):
         work.floor[barrier] = floor(work, barrier)
-    passed = try_input(work, x, asked, 1, work.chosen, slack, served)[0] == size.barriers
-    if passed:
-        keep(work)
-    return passed
+    for _ in range(SEARCH_TRIALS):
+        if try_input(work, x, u, 1, work.chosen, slack, served)[0] == size.barriers:
+            keep(work)
+            return True
+        if not affordable(work):
+            break
+        for j in range(size.inputs):
+            u[j] = 0.5 * (u[j] + work.backups[j])
+    return False
 
 
 @called
@@ -109,23 +115,11 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     asked_slack, slack = stack(size.barriers), stack(size.barriers)
     kept_slack, served = stack(size.barriers), stack(size.barriers)
     m, everyone = size.inputs, size.barriers
-    open_budget(work)
     fill(everyone, 0.0, served)
     first, lost, status = try_input(work, x, asked, 1, work.chosen, asked_slack, served)
-    if work.exhaust:
-        keep(work)
-        copy(m, asked, trial)
-        take_refuge(work, x, DEEP_INSIDE, 0, asked_slack, trial)
-        for _ in range(work.guard_budget):
-            if affordable(work):
-                try_input(work, x, asked, 1, work.chosen, slack, served)
-        return False, status
     if can_recall() and work.recalled and first < everyone and work.checked_verdict < SETTLED:
-        steps, scans = work.rk4_steps, work.scans
         confirm(work, x)
         work.outlook = SETTLED  # as the last tick promised
-        work.steps_before += work.rk4_steps - steps  # that was the prediction's work
-        work.scans_before += work.scans - scans
     elif first == everyone or work.checked_verdict >= work.kept_verdict:
         keep(work)
     if first == everyone:
@@ -153,6 +147,7 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
             )
             better = failing > kept or (failing == kept and slack[kept] >= kept_slack[kept])
             better = trial_lost > lost or (trial_lost == lost and better)
+            better &= not work.starved
             if better and (failing == everyone or work.checked_verdict >= work.kept_verdict):
                 kept, lost, status = failing, trial_lost, fault
                 keep(work)

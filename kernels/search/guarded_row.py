@@ -8,13 +8,13 @@ import math
 
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
-from ..model import class_k, slope_lanes, straddle
+from ..model import class_k
 from ..numerics.limits import highest_value
 from ..numerics.vectors import copy, inner
 from ..primitives import called, inlined, size, stack
 from .bounds import push_beyond
 from .cushion import LOOK_AHEAD_TICKS, cushion, floor, guard_level
-from .secants import ANCHOR, FIRST_PROBE, fit_plane, store_row
+from .secants import ANCHOR, FIRST_PROBE, fit_plane, slope_lanes, store_row, straddle
 
 AT_ONCE = 0.1  # with this share of its effect on the row, an input acts on hdot itself
 PINNED = 1e-3  # h_P moves by less than this share of what h does
@@ -122,7 +122,7 @@ def guarded_row(
             rates[lane] += work.first_push[barrier]
     slope_lanes(work, barrier, later, later_h, later_hdot)
     heed = _heed(work, barrier, lagged, hdot)
-    in_hand = cushion(work, barrier, work.reserve[barrier], work.h[barrier], h_p)
+    in_hand = cushion(work.reserve[barrier], work.h[barrier], h_p)
     level = (
         h_p - work.margin[barrier] - in_hand - (work.allowance[barrier] if size.bounded else 0.0)
     )

@@ -7,7 +7,6 @@ from ..codes import (
     CONFLICT,
     FAILED,
     GUARDED,
-    MOST_URGENT,
     NO_ESCAPE,
     PASSED,
     SETTLED,
@@ -19,13 +18,14 @@ from ..numerics.vectors import copy, dot
 from ..primitives import inlined, size, stack
 from ..qp.direct import solve_direct
 from ..qp.stage import ACCURACY, solve
-from .choice import choice_at, confirm, consider, consider_others, has_settled
-from .guard import guard, passes
+from .choice import confirm, consider, consider_others, has_settled
+from .guard import guard, guard_without_rows
 from .recall import can_recall, recall, remember
 from .rows import build_rows
 from .secants import set_limits, to_input
 
 CONCESSIONS = (0.05, 1.0)
+TRIAL_STEPS = 32  # that a trial may take beyond twice what the last one did
 
 
 @inlined
@@ -37,7 +37,7 @@ def set_anchor(work: Workspace, nominal: Pointer) -> None:
     set_limits(work, nominal)
     # Clipping finds the nearest only for a box with diagonal weights.
     beyond = dot(size.inputs, work.target, work.target) > 1e-24
-    if (size.ball or not work.diagonal) and (beyond or work.exhaust):
+    if (size.ball or not work.diagonal) and beyond:
         solve_direct(work, 0, False, v)
         for j in range(size.inputs):
             work.anchor[j] += v[j] * work.scale[j]
@@ -52,7 +52,7 @@ def _solve_or_concede(work: Workspace, solver: int, context: int, v: Pointer) ->
     copy(size.barriers, work.bounds, wanted)
     solved = solve(work, solver, context, work.method != GUARDED, v) == SOLVED
     for share in CONCESSIONS:
-        if (solved and not work.exhaust) or work.method != GUARDED:
+        if solved or work.method != GUARDED:
             break
         for barrier in range(size.barriers):
             work.bounds[barrier] = wanted[barrier] + share * (work.needs[barrier] - wanted[barrier])
@@ -72,34 +72,38 @@ def _round_to_backups(work: Workspace, u: Pointer) -> None:
 
 @inlined
 def _rows_bind(work: Workspace) -> bool:
-    binding = work.exhaust != 0
+    binding = work.forced != 0
     for barrier in range(size.barriers):
         binding |= work.bounds[barrier] > 0.0
     return binding
 
 
 @inlined
-def _escape_and_rows(work: Workspace, x: Pointer, last_escape: int, promised: int) -> bool:
-    """Stay with the last escape while it is good and lets the nominal input be. False if NaN."""
+def _escape_and_rows(work: Workspace, x: Pointer, last: int, promised: int) -> bool:
+    """Stay with the last escape while it is good and lets the nominal input be.
+
+    False if the model is not finite, or the rows are `starved`.
+    """
     work.chosen = NO_ESCAPE
     copy(size.barriers, work.h, work.h_p)
-    first = choice_at(work, 0) if work.exhaust else last_escape
-    work.recalled = can_recall() and promised == SETTLED and recall(work, x, first)
-    if first != NO_ESCAPE and not work.recalled:
-        consider(work, x, first)
-    built = has_settled(work) or work.exhaust != 0
+    work.recalled = can_recall() and promised == SETTLED and recall(work, x, last)
+    if last != NO_ESCAPE and not work.recalled:
+        consider(work, x, last)
+        if work.starved and promised >= ASSUMED:
+            return False
+    built = has_settled(work)
     finite = built and build_rows(work, x)
-    if finite and not _rows_bind(work):
-        return True
-    several = work.choice_count > 1 or work.choices[0] == MOST_URGENT
-    if not consider_others(work, x) and built and not (work.exhaust and several):
+    if (built and work.starved) or (finite and not _rows_bind(work)):
+        return finite
+    if not consider_others(work, x) and built:
+        work.starved = False
         return finite
     # On an uncertain plant a good escape may fail by a hair, which calls for no desperate one.
-    doubtful = work.kept_verdict < ASSUMED or work.restless[work.chosen] != 0.0
-    stays = first != NO_ESCAPE and work.chosen != first and not work.restless[first]
-    if size.biased and ((doubtful and stays) or (work.exhaust and first != NO_ESCAPE)):
+    doubtful = work.kept_verdict < ASSUMED or work.never_settles[work.chosen] != 0.0
+    stays = last != NO_ESCAPE and work.chosen != last and not work.never_settles[last]
+    if size.biased and doubtful and stays:
         work.chosen = NO_ESCAPE
-        consider(work, x, first)
+        consider(work, x, last)
     return build_rows(work, x) and not (work.outlook == FAILED and all_safe(work.h_p))
 
 
@@ -119,14 +123,20 @@ def propose(
     """
     v = stack(size.inputs)
     copy(size.inputs, work.anchor, u)
+    # Whatever the rows take, one trial is still paid for.
+    limit = work.limit
+    work.limit -= min(work.flight_budget, 2.0 * work.kept_cost + TRIAL_STEPS * work.step_cost) * size.joint
     finite = _escape_and_rows(work, x, last_escape, promised) if size.joint else build_rows(work, x)
-    work.foreseen_escape = NO_ESCAPE
-    if not finite and not work.exhaust:
+    work.limit, work.foreseen_escape = limit, NO_ESCAPE
+    if not finite:
         # Near the edge of a map, the rows look beyond it. The plant must still be able to leave.
-        if can_recall() and work.recalled:
+        starved = work.starved != 0
+        if can_recall() and work.recalled and not starved:
             confirm(work, x)
-        leaves = size.joint != 0 and work.kept_verdict >= ASSUMED and passes(work, x, u)
-        return leaves, PASSED if leaves else BAD_INPUT
+        work.outlook = max(work.outlook, promised) if starved else work.outlook
+        hopeful = work.kept_verdict >= ASSUMED or (starved and promised >= ASSUMED)
+        passed = size.joint != 0 and hopeful and guard_without_rows(work, x)
+        return passed, PASSED if passed or starved else BAD_INPUT
     solved = True
     if _rows_bind(work):
         solved = _solve_or_concede(work, solver, context, v)

@@ -44,7 +44,6 @@ def remember(work: Workspace, x: Pointer) -> None:
     copy(size.states, work.held_state, work.foreseen_state)
     work.foreseen_escape = work.checked_escape if usable else NO_ESCAPE
     work.foreseen_params = _fingerprint(work)
-    copy(size.barriers, work.h_peak, work.foreseen_swing)
 
 
 @called
@@ -54,7 +53,7 @@ def recall(work: Workspace, x: Pointer, escape: int) -> bool:
     same = escape == work.foreseen_escape and _fingerprint(work) == work.foreseen_params
     for i in range(size.states):
         same &= abs(x[i] - work.foreseen_state[i]) <= work.foreseen_within[i]
-    if not same or work.exhaust:
+    if not same:
         return False
     held_input(work, escape, work.step_ticks * work.dt, x, u)
     work.chosen, work.outlook = escape, SETTLED
@@ -63,6 +62,6 @@ def recall(work: Workspace, x: Pointer, escape: int) -> bool:
         falls = h_p < h and work.foreseen_time[barrier] > FAINT * work.dt
         work.h_p[barrier] = h_p if falls else h
         work.stop_time[barrier] = work.foreseen_time[barrier] if falls else 0.0
-        work.unfinished[barrier], work.swing[barrier] = False, work.foreseen_swing[barrier]
+        work.unfinished[barrier] = False
         copy(size.inputs, u, work.backups + barrier * size.inputs)
     return True

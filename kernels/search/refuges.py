@@ -58,7 +58,7 @@ def take_refuge(
                 row = work.rows + barrier * m
                 work.bounds[barrier] = min(least[barrier] + depth, highest_value(work, row))
             outcome = solve_direct(work, size.barriers, depth == DEPTHS[-1], v)
-            if outcome == SOLVED and not work.exhaust:
+            if outcome == SOLVED:
                 break
         to_input(work, x, v, u)
     clip(work, u)

@@ -48,7 +48,7 @@ def set_aside_remote(work: Workspace, later: Pointer, rates: Pointer, remote: Po
         for lane in range(FIRST_PROBE, FIRST_PROBE + size.inputs):
             rate += abs(own[lane] - own[ANCHOR])
         level = h_p - work.margin[barrier] - reach[barrier]
-        level -= cushion(work, barrier, work.reserve[barrier], work.h[barrier], h_p)
+        level -= cushion(work.reserve[barrier], work.h[barrier], h_p)
         clear = (work.gamma * class_k(level) > rate) & (level > ahead * rate)
-        remote[barrier] = 1.0 if clear & (work.unfinished[barrier] + work.exhaust == 0.0) else 0.0
+        remote[barrier] = 1.0 if clear & (work.unfinished[barrier] == 0.0) else 0.0
     fill(size.barriers, 0.0, work.floor)  # as `cushion.floor` is, for a level above zero

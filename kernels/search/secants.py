@@ -14,8 +14,8 @@ on xdot instead. The rows are linear in that, and the input with a given effect 
 import math
 
 from ..layout import Pointer, Workspace
-from ..model import derivative
-from ..numerics.lanes import spread
+from ..model import DIFFERENCE_SHARE, barrier_lanes, derivative, difference_span
+from ..numerics.lanes import add_scaled_rows, spread
 from ..numerics.limits import secant_ends
 from ..numerics.vectors import add_scaled, clamp, copy, dot, inner
 from ..primitives import called, inlined, size, stack
@@ -160,9 +160,7 @@ def _invert(work: Workspace, x: Pointer, j: int, v: float) -> float:
 def to_input(work: Workspace, x: Pointer, v: Pointer, u: Pointer) -> None:
     """Write the input that has a given v."""
     for j in range(size.inputs):
-        if work.curved[j] and work.exhaust:
-            u[j] = _invert(work, x, j, v[j])
-        elif abs(v[j]) <= 1e-15:
+        if abs(v[j]) <= 1e-15:
             u[j] = work.anchor[j]
         elif not size.ball and v[j] <= work.low[j] * (1.0 - ON_LIMIT):
             u[j] = work.anchor[j] if work.low[j] == 0.0 else work.lower[j]
@@ -172,3 +170,23 @@ def to_input(work: Workspace, x: Pointer, v: Pointer, u: Pointer) -> None:
             u[j] = _invert(work, x, j, v[j])
         else:
             u[j] = work.anchor[j] + v[j] * work.scale[j]
+
+
+@called
+def straddle(work: Workspace, x: Pointer, rate: Pointer, pair: Pointer) -> None:
+    """Write the states of all lanes a moment before, and then a moment after."""
+    span = difference_span(work, DIFFERENCE_SHARE)
+    add_scaled_rows(size.states, size.lanes, x, -span, rate, pair)
+    add_scaled_rows(size.states, size.lanes, x, span, rate, pair + size.states * size.lanes)
+
+
+@called
+def slope_lanes(work: Workspace, barrier: int, pair: Pointer, h: Pointer, hdot: Pointer) -> None:
+    """Write hdot, and h to second order, for all lanes of a state that has been straddled."""
+    before, after = stack(size.lanes), stack(size.lanes)
+    span = difference_span(work, DIFFERENCE_SHARE)
+    barrier_lanes(barrier, pair, work.params, before)
+    barrier_lanes(barrier, pair + size.states * size.lanes, work.params, after)
+    for lane in range(size.lanes):
+        h[lane] = 0.5 * (after[lane] + before[lane])
+        hdot[lane] = (after[lane] - before[lane]) * (0.5 / span)

@@ -2,18 +2,23 @@
 
 import math
 
-from ..certify.stop import predict_lanes
+from ..codes import EVERY
 from ..escapes.held import held_inputs
 from ..escapes.integrate import HELD, fly_segment, interpolate
 from ..layout import Pointer, Workspace
+from ..meter import afford
 from ..model import barrier_lanes, derivative_lanes
 from ..numerics.lanes import spread
 from ..numerics.vectors import copy, fill
+from ..paper.stop import predict_lanes
 from ..primitives import called, inlined, size, stack
 
 NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart,
 WIDEST_NUDGE = 0.03  # or up to this, where the states are so large that rounding would show
 HAIR = 1e-6  # of a step: a stop that lies so little beyond its end is there by rounding
+# The rows stay this many times the noise's effect inside. A box that is carried from tick to tick
+# cannot jump as far as one measurement can.
+AIM, AIM_IF_CARRIED = 2.0, 1.5
 
 
 @called
@@ -22,18 +27,18 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
     segment, state = stack(4 * size.states * size.lanes), stack(size.states * size.lanes)
     u, due = stack(size.inputs * size.lanes), stack(size.barriers)
     count, held = size.states * size.lanes, work.step_ticks * work.dt
-    span, most = held / work.hold_steps, (work.escape_steps + 1) * work.hold_steps
-    soonest = math.inf
+    span, soonest, last = held / work.hold_steps, math.inf, 0.0
     for barrier in range(size.barriers):
         due[barrier] = work.stop_time[barrier] * (1.0 / span)  # in steps
-        if 0.0 < due[barrier] <= most + HAIR:
-            soonest = min(soonest, due[barrier])
+        if due[barrier] > 0.0:
+            soonest, last = min(soonest, due[barrier]), max(last, due[barrier])
         else:
             due[barrier] = math.inf
+        if due[barrier] == math.inf or not size.joint:  # which goes on even if this is starved
             barrier_lanes(barrier, x, work.params, h + barrier * size.lanes)
     copy(count, x, segment + 2 * count)
-    for step in range(most):
-        if soonest == math.inf and not work.exhaust:
+    for step in range(math.ceil(last)):
+        if soonest == math.inf or not afford(work, work.lanes_cost):
             break
         if step % work.hold_steps == 0:
             held_inputs(work, work.chosen, used, held, segment + 2 * count, u)
@@ -55,7 +60,7 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
 
 @inlined
 def _nudge_seconds(work: Workspace) -> float:
-    return min(NUDGE_SHARE * work.blur**2, WIDEST_NUDGE) * work.prediction_step
+    return min(NUDGE_SHARE * work.difference_scale**2, WIDEST_NUDGE) * work.prediction_step
 
 
 @inlined
@@ -108,13 +113,35 @@ def take_off_pushes(work: Workspace, x: Pointer, rates: Pointer) -> None:
                     rates[barrier * lanes + lane] -= abs(effect)
 
 
+@called
+def allow_for_noise(work: Workspace, watch: int, x: Pointer) -> None:
+    """Write what more the rows keep off h_P, as the next measurement may err the other way."""
+    moved, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
+    lanes, pairs = size.lanes, (size.inputs + 1) // 2
+    aim, work.chosen = AIM_IF_CARRIED if work.judges else AIM, work.chosen if size.joint else watch
+    for barrier in range(size.barriers):
+        work.allowance[barrier] = 0.0 if watch in (EVERY, barrier) else work.allowance[barrier]
+    for first in range(size.pushes, size.channels, pairs):
+        count = min(pairs, size.channels - first)
+        spread(size.states, x, moved)
+        for k in range(2 * count):
+            i = int(work.channel_state[first + k // 2])
+            moved[i * lanes + 1 + k] += work.noise[i] * (1 - 2 * (k % 2))
+        heights_at_stops(work, 1 + 2 * count, moved, h)
+        for barrier in range(size.barriers):
+            for k in range(count if watch in (EVERY, barrier) else 0):
+                own = h + barrier * lanes
+                fall = own[0] - min(own[1 + 2 * k], own[2 + 2 * k])
+                work.allowance[barrier] += (aim - work.doubt[first + k]) * max(fall, 0.0)
+
+
 @inlined
 def rates_at_stop(
     work: Workspace, barrier: int, now: Pointer, backup_rate: Pointer, rates: Pointer
 ) -> None:
     """As `stop_rates`, for a stop that has been stored already."""
     nudged, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
-    if work.stop_time[barrier] > 0.0 or work.exhaust:
+    if work.stop_time[barrier] > 0.0:
         work.chosen = barrier
         seconds = _nudge(work, now, backup_rate, nudged)
         heights_at_stops(work, size.inputs + 2, nudged, h)
@@ -127,7 +154,6 @@ def stop_rates(
     work: Workspace,
     barrier: int,
     direct: bool,
-    spent: int,
     now: Pointer,
     backup_rate: Pointer,
     rates: Pointer,
@@ -138,7 +164,7 @@ def stop_rates(
     """
     nudged = stack(size.states * size.lanes)
     seconds = _nudge(work, now, backup_rate, nudged)
-    h_p, stop_time, stopped = predict_lanes(work, barrier, direct, spent, nudged)
+    h_p, stop_time, stopped = predict_lanes(work, barrier, direct, nudged)
     work.h_p[barrier], work.stop_time[barrier] = h_p, stop_time
     work.unfinished[barrier] = not stopped
     if stop_time > 0.0:

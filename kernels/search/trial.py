@@ -7,15 +7,12 @@ negative already.
 import math
 
 from ..certify.checker import check
-from ..certify.orbit import tests_per_mark
 from ..certify.tolerances import LOST
 from ..codes import BACKUP, FAILED, HORIZON, PASSED, UNRECOVERABLE
-from ..escapes.switch import FINE_STEPS, RESOLVED_SWITCHES
 from ..layout import Pointer, Workspace
+from ..meter import afford, left
 from ..primitives import called, inlined, size
 from .cushion import best_h_p, ends_on_boundary, guard_level, least_h, ripple
-
-TRIAL_OVERHEAD = 8  # what a trial costs per barrier besides its RK4 steps, in such steps
 
 
 @called
@@ -71,25 +68,6 @@ def try_input(
 
 
 @inlined
-def open_budget(work: Workspace) -> None:
-    """Count the guard's work from here."""
-    work.steps_before, work.trials_before = work.rk4_steps, work.guard_trials
-    work.scans_before = work.scans
-
-
-@called
 def affordable(work: Workspace) -> bool:
-    """Whether the budget still covers a trial in which every prediction runs to the horizon."""
-    overhead = TRIAL_OVERHEAD * size.barriers
-    steps = work.stop_steps
-    if size.feedback:
-        steps = 2 * steps + (2 + FINE_STEPS) * RESOLVED_SWITCHES
-    longest = work.hold_steps + overhead + (steps + 1 if work.take_turns else size.barriers * steps)
-    if size.joint:  # a step may also be flown again for each mark, to see if it closes an orbit
-        steps, tests = work.escape_steps, tests_per_mark(work, work.chosen)
-        steps += 1 + min(tests, steps) + min(tests, (steps - 1) // 2)
-        longest = steps * work.hold_steps + overhead
-    longest *= 1 + size.others
-    spent = work.rk4_steps - work.steps_before + overhead * (work.guard_trials - work.trials_before)
-    scans_left = work.scans - work.scans_before <= (work.guard_budget - 1) * (work.scan_budget + 2)
-    return spent + longest <= work.guard_budget * longest and (scans_left or not size.joint)
+    """Pay for choosing another input, if about enough would be left to fly it."""
+    return left(work) >= work.trial_cost + 0.5 * work.kept_cost and afford(work, work.trial_cost)

@@ -155,3 +155,28 @@ def why_not_derived(program: Program) -> list[str | None]:
         return None
 
     return list(map(reason, program["law"], program["order"], reaches))
+
+
+def usual_rates(program: Program, states: Array) -> Array:
+    """How fast each state usually moves, under inputs at their limits."""
+    inputs = program["neutral"] + np.sign(scatter(len(states), program.sizes.inputs, 6)) * program["scale"]
+    for u in inputs:
+        program.call("limit", u)
+    rates = np.abs([program.evaluate(x, u)[0] for x, u in zip(states, inputs, strict=True)])
+    return np.asarray(np.median(np.where(np.isfinite(rates), rates, 0.0), axis=0))
+
+
+def unit_vectors(program: Program) -> list[slice]:
+    """Runs of states that stay on the unit sphere, such as a quaternion, or a cosine and sine."""
+    found: list[slice] = []
+    inputs = program["neutral"] + 0.3 * scatter(4, program.sizes.inputs, 7) * program["scale"]
+    for length in (2, 3, 4):
+        for first in range(program.sizes.states - length + 1):
+            part, states = slice(first, first + length), probes_of(program)[:4]
+            states[:, part] /= np.linalg.norm(states[:, part], axis=1, keepdims=True)
+            rates = [program.evaluate(x, u)[0] for x, u in zip(states, inputs, strict=True)]
+            terms = (states * rates)[:, part]
+            kept = terms.all() and (abs(terms.sum(axis=1)) < 1e-10 * abs(terms).sum(axis=1)).all()
+            if kept and all(part.start >= other.stop or part.stop <= other.start for other in found):
+                found.append(part)
+    return found

@@ -16,6 +16,7 @@ from pbcbf_fast.errors import InvalidValueError
 
 BISECTIONS = 60
 MOST_SEARCHED = 64  # barriers, the ones nearest to binding
+FILLS = 1e-7  # margins within this share of the room fill it exactly, which leaves a safe state
 TOLERANCE = 1e-5  # as a share of the values compared; the weights come from differences
 
 Heights = Callable[[Array], Array]
@@ -46,7 +47,7 @@ def check_room(program: Program, names: Sequence[str]) -> None:
             squeezes += _enclosure(heights, states[known], h[known], margins)
     # With no room even for no margin, the parameters are to blame, and they may yet be written.
     for barriers, share in squeezes:
-        if 0.0 < share <= 1.0:
+        if 0.0 < share < 1.0 - FILLS:
             given = " and ".join(f"{margins[k]:.4g} on {names[k]!r}" for k in barriers)
             fits = " and ".join(f"{share * margins[k]:.4g}" for k in barriers)
             raise NoRoomError(

@@ -37,7 +37,7 @@ class GrowingStep(float):
         short = min(math.ceil(self.after / self), horizon_steps)
         short += (horizon_steps - short) % self.growth
         steps = short + (horizon_steps - short) // self.growth
-        return {"short_steps": short, "growth": self.growth, "stop_steps": steps, "take_turns": 1}
+        return {"short_steps": short, "growth": self.growth, "stop_steps": steps}
 
 
 class Times(NamedTuple):
@@ -48,6 +48,7 @@ class Times(NamedTuple):
     step: float
     resolution: float | None
     longest_step: float  # that follows the plant's fastest motion
+    is_given: bool = True  # the step is the user's, who can be asked for a longer one
 
     @property
     def step_ticks(self) -> int:
@@ -57,7 +58,8 @@ class Times(NamedTuple):
     def settings(self) -> dict[str, float]:
         """The workspace's fields."""
         held = self.step_ticks * self.dt
-        steps = _steps("horizon", self.horizon, self.step, capacity.HORIZON_STEPS)
+        most = capacity.HORIZON_STEPS if self.is_given else capacity.STEPS_PER_TICK**2
+        steps = _steps("horizon", self.horizon, self.step, most)
         return {
             "dt": self.dt,
             "prediction_step": self.step,

@@ -7,14 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pbcbf_fast._compiler.model import Model
-from pbcbf_fast._compiler.reads import reads
-from pbcbf_fast._compiler.roughness import rough_results
+from pbcbf_fast._compiler.compiled import compiled
+from pbcbf_fast._compiler.model import Model, Role
 from pbcbf_fast._support import Array
 
 Mask = NDArray[np.bool_]
 
 DEEP = 4  # from this relative degree on, the stop rule also looks at h's third derivative
+
+
+def depends(role: Role) -> Mask:
+    """A row for each result, and a column for each entry of x and then of u."""
+    facts = compiled(role).facts
+    columns = range(len(facts.frequencies))
+    return np.array([[bits >> k & 1 for k in columns] for bits in facts.depends], dtype=bool)
+
+
+def is_rough(role: Role) -> bool:
+    """Whether a barrier could hide a second dip."""
+    return any(compiled(role).facts.rough)
 
 
 @dataclass(frozen=True)
@@ -26,20 +37,23 @@ class Wiring:
     barriers_on_states: Mask
     laws_on_states: list[Mask | None]  # for the laws that the user wrote
     periods: Array  # of each state that enters only as an angle, and otherwise 0
+    plant_periods: Array  # the same in the dynamics, whatever the barriers and laws read
 
     @classmethod
     def of(cls, model: Model) -> "Wiring":
         n, joint = model.sizes.states, model.sizes.joint
         laws = [role if joint else None for role in model.laws]
         roles = {role.digest: role for role in (model.dynamics, *model.barriers, *laws) if role}
-        found = {digest: reads(role) for digest, role in roles.items()}
-        dynamics = found[model.dynamics.digest].depends
+        found = {digest: depends(role) for digest, role in roles.items()}
+        dynamics = found[model.dynamics.digest]
+        uses = [compiled(role).facts.frequencies for role in roles.values()]
         return cls(
             dynamics[:, :n],
             dynamics[:, n:],
-            np.vstack([found[role.digest].depends for role in model.barriers]),
-            [found[role.digest].depends if role else None for role in laws],
-            np.array([_period([each.frequencies[i] for each in found.values()]) for i in range(n)]),
+            np.vstack([found[role.digest] for role in model.barriers]),
+            [found[role.digest] if role else None for role in laws],
+            np.array([_period([each[i] for each in uses]) for i in range(n)]),
+            np.array([_period([uses[0][i]]) for i in range(n)]),
         )
 
     @property
@@ -90,7 +104,6 @@ class Wiring:
             "braked": self.braked,
             "relevant": relevant,
             "deep": (relevant & (to_h >= DEEP)).any(axis=1),
-            "rough": [rough for role in model.barriers for rough in rough_results(role)],
         }
         if model.sizes.joint:
             shared = {id(law): law for law in self.laws_on_states}  # thousands may have one law

@@ -29,7 +29,7 @@ def directory() -> Path:
 
 
 @functools.cache
-def _toolchain() -> bytes:
+def toolchain() -> bytes:
     """A digest of everything, besides the model, that compiled code depends on."""
     digest = hashlib.sha256(f"{sys.implementation.cache_tag} {llvmlite.__version__}".encode())
     numba = importlib.util.find_spec("numba")  # importing it would take longer than all the rest
@@ -44,7 +44,7 @@ def _toolchain() -> bytes:
 
 def cached(key: str, build: Callable[[], bytes]) -> bytes:
     """Return the bytes stored under ``key``, building and storing them if need be."""
-    name = hashlib.sha256(_toolchain() + key.encode()).hexdigest()
+    name = hashlib.sha256(toolchain() + key.encode()).hexdigest()
 
     def seal(content: bytes) -> bytes:
         return hashlib.sha256(name.encode() + content).digest()

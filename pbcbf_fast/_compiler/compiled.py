@@ -1,23 +1,27 @@
 """Compiling one of the user's functions, by whichever of the two compilers suits it.
 
-Scalar code goes to Numba, which keeps its loops and branches. Array code is traced, since Numba's
-arrays would be allocated. Each compiler stands in for the other where that one fails.
+Every function is traced, and its graph gives its values, its bounds and what it reads. Numba
+supplies the values of one that is better with its own loops or trigonometry, or does not trace.
 """
 
-import json
+import pickle
 import threading
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pbcbf_fast._compiler.cache import cached
 from pbcbf_fast._compiler.isolation import compile_with_numba
-from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._compiler.model import BARRIER, Facts, Role, Tapes
 from pbcbf_fast._compiler.processor import this_processor
 from pbcbf_fast._support import capacity
 from pbcbf_fast.errors import ModelError
 
+if TYPE_CHECKING:
+    from pbcbf_fast._compiler.tracing.trace import Trace
+
 LONG = 5_000  # instructions; beyond this, a function's own loops are better than a trace of them
 TOO_LONG = 200_000
+UNTRACED_COST = 2_000  # additions; nothing is known of its loops but their cap
 
 lock = threading.RLock()
 """Held while compiling or loading, so that threads do not do the same work twice."""
@@ -29,15 +33,14 @@ class Compiled(NamedTuple):
     text: str
     adapter: str
     results: int
-    # The rest is known only of a trace.
+    facts: Facts
+    tapes: Tapes | None = None  # of a barrier that could be traced whole
+    # The rest is known only where the trace gives the values too.
     traced: bool = False
     entry: str = ""  # of a vector barrier: ``double (k, stride of x, x, p)``
     length: int = 0  # in instructions
     entry_length: int = 0
-    depends: list[int] = []  # for each result, a bit for each entry of x and then u  # noqa: RUF012
-    frequencies: list[list[float] | None] = []  # noqa: RUF012
-    rough: list[bool] = []  # noqa: RUF012
-    written: list[int] = []  # the entries of p that it changes  # noqa: RUF012
+    written: tuple[int, ...] = ()  # the entries of p that it changes
 
 
 _compiled: dict[str, Compiled] = {}
@@ -48,28 +51,39 @@ def compiled(role: Role) -> Compiled:
     with lock:
         if (digest := role.digest) not in _compiled:
             key = f"function {digest} {this_processor()}"
-            stored = cached(key, lambda: json.dumps(_compile(role)).encode())
-            _compiled[digest] = Compiled(*json.loads(stored))
+            _compiled[digest] = pickle.loads(cached(key, lambda: pickle.dumps(_compile(role))))
         return _compiled[digest]
 
 
-def _by_numba(role: Role) -> Compiled:
+def _by_numba(role: Role, facts: Facts, tapes: Tapes | None = None) -> Compiled:
     role.rehearse()
-    return Compiled(*compile_with_numba(role), role.results)
+    return Compiled(*compile_with_numba(role), role.results, facts, tapes)
+
+
+def _nothing_known(role: Role) -> Facts:
+    columns = sum(role.arguments.get(name) or 0 for name in ("x", "u"))
+    every = [2**columns - 1] * role.results
+    return Facts(every, [None] * columns, [True] * role.results, None, UNTRACED_COST)
 
 
 def _compile(role: Role) -> Compiled:
+    from pbcbf_fast._compiler.tracing.trace import trace
+
     role.check_arguments()
     try:
-        traced, prefers_trace = _by_tracing(role)
+        found = trace(role)
     except ModelError as refusal:
         with suppress(ModelError):
             if not role.layout:
-                return _by_numba(role)
+                return _by_numba(role, _nothing_known(role))
         raise refusal from None
-    if not role.layout and traced.results == role.results and not prefers_trace:
+    graph, traced = found.graph, _by_tracing(role, found)
+    # Only a trace checks the parameters that it reads, which spares a tick from scanning them all.
+    has_map = (role.arguments.get("p") or 0) > capacity.SCANNED_PARAMETERS
+    unsuited = traced.length > LONG or graph.cuts_a_loop or (graph.has_own_waves and not has_map)
+    if unsuited and not role.layout and traced.results == role.results:
         with suppress(ModelError):
-            return _by_numba(role)
+            return _by_numba(role, traced.facts, traced.tapes)
     if traced.length > TOO_LONG:
         raise ModelError(
             f"{role.label} takes {traced.length:,} instructions, and the limit is {TOO_LONG:,}. "
@@ -78,19 +92,13 @@ def _compile(role: Role) -> Compiled:
     return traced
 
 
-def _by_tracing(role: Role) -> tuple[Compiled, bool]:
-    from pbcbf_fast._compiler.tracing import emit
-    from pbcbf_fast._compiler.tracing.dependence import dependence
-    from pbcbf_fast._compiler.tracing.trace import trace
+def _by_tracing(role: Role, found: "Trace") -> Compiled:
+    from pbcbf_fast._compiler.tracing import dependence, emit, tape
 
-    found = trace(role)
     text, length, entry_length = emit.emit(role, found)
-    facts = *dependence(role, found), [place for name, place in found.writes if name == "p"]
+    bounded = role.title == BARRIER and not found.graph.cuts_a_loop
+    tapes = tape.tapes(found.graph, found.results) if bounded else None
     entry = emit.ENTRY if entry_length else ""
-    traced = Compiled(
-        text, emit.ADAPTER, len(found.results), True, entry, length, entry_length, *facts
-    )
-    # Only a trace checks the parameters that it reads, which spares a tick from scanning them all.
-    has_map = (role.arguments.get("p") or 0) > capacity.SCANNED_PARAMETERS
-    is_better = found.graph.uses_arrays or has_map
-    return traced, is_better and length <= LONG and not found.graph.cuts_a_loop
+    written = tuple(place for name, place in found.writes if name == "p")
+    known = len(found.results), dependence.facts(role, found), tapes
+    return Compiled(text, emit.ADAPTER, *known, True, entry, length, entry_length, written)

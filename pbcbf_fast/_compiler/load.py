@@ -24,6 +24,7 @@ TICK_ENTRIES = (
     "forecast",
     "influences",
     "dithers",
+    "record",
 )
 
 # Kept for the life of the process, since native loops hold bare addresses into them.

@@ -6,20 +6,39 @@ import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pbcbf_fast._compiler import casadi
 from pbcbf_fast._compiler.callables import is_lambdified
 from pbcbf_fast._compiler.snapshot import Function, rebuild, snapshot
-from pbcbf_fast._support import capacity
+from pbcbf_fast._support import Array, capacity
 from pbcbf_fast._support.parameters import FLAT, Layout
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels.layout import Sizes
 
 BARRIER = "the barrier"
 SETTLED = "the settled function"
+
+
+class Facts(NamedTuple):
+    """What a function's graph shows. Columns are the entries of x, and then of u if it takes u."""
+
+    depends: list[int]  # for each result, a bit for each column
+    frequencies: list[list[float] | None]  # at which a column enters waves; None if it is no angle
+    rough: list[bool]  # a result has a table, a branch, a corner, or a curve that flattens out
+    params: list[int] | None  # the entries of p that it reads; None if that may be any
+    cost: int  # of one call, in additions
+
+
+class Tapes(NamedTuple):
+    """What bounds each entry of a barrier: see `kernels.numerics.tape`."""
+
+    code: Array  # a row for each instruction
+    lengths: list[int]  # of each entry's tape, in rows
+    slots: int
+    constants: Array  # the tables that the function refers to, end to end
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """A compiled model with one workspace, and its entry points as Python calls."""
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,9 @@ class Forecast(NamedTuple):
     ending: int  # whatever h did; `OPEN` or `ASSUMED` in the paper's case
     settled: bool  # and no barrier is lost
     steps: int
-    path: Array  # each state's travel, along the last escape that was tried
+    cost: float  # of the best escape's flight, in additions
+    seconds: float  # of the last escape that was tried
+    path: Array  # each state's travel along that
     speeds_up: bool  # at its end, some h was moving faster than ever, and speeding up
 
 
@@ -41,7 +44,18 @@ class Program:
         self.work = np.zeros(self.spans["queue"].stop)
         self.addresses = load_model(model)
         self.homes = np.zeros((1, model.sizes.states))  # the states that probes are spread about
+        self.unit_vectors: list[slice] = []  # states whose norm stays 1, as a quaternion's does
         self.update(settings)
+
+    @contextmanager
+    def history_kept(self) -> Iterator[None]:
+        """Put back whatever a query or a trial tick changes."""
+        history = self.work[self.spans["status"].start :]
+        saved = history.copy()
+        try:
+            yield
+        finally:
+            history[:] = saved
 
     def fields(self) -> dict[str, Array]:
         """A view of each field, by name."""
@@ -82,19 +96,20 @@ class Program:
 
     def forecast(self, x: Array, gradient: bool = True) -> Forecast:
         """Predict from ``x``, and leave the workspace as it was."""
-        sizes, history = self.sizes, self.work[self.spans["status"].start :]
+        sizes = self.sizes
         rows = np.full((sizes.barriers, 4 + sizes.inputs + sizes.states), np.nan)
-        saved = history.copy()
-        self["rk4_steps"] = 0
         in_tube = sizes.bounded and self["uncertain"][0]
-        self.call("forecast", x, int(gradient and not in_tube), rows)
+        with self.history_kept():
+            self["rk4_steps"] = 0
+            self.call("forecast", x, int(gradient and not in_tube), rows)
+            escape, ending, verdict, steps = (
+                int(self[name][0]) for name in ("chosen", "outlook", "kept_verdict", "rk4_steps")
+            )
+            cost, seconds, path = self["kept_cost"][0], self["time"][0], self["path"].copy()
+            rise, bend = self["h_rise"], self["h_bend"]
+            fastest = abs(rise) > 0.99 * (self["h_peak"] if sizes.joint else np.inf)
+            speeds_up = bool(sizes.joint and (fastest & (bend * rise > 0.01 * rise * rise)).any())
         h, h_p, stop_time, stopped = rows[:, :4].T.copy()
-        escape, ending, verdict, steps = (
-            int(self[name][0]) for name in ("chosen", "outlook", "kept_verdict", "rk4_steps")
-        )
-        path, rise, bend = self["path"].copy(), self["h_rise"], self["h_bend"]
-        speeds_up = ((abs(rise) > 0.99 * self["h_peak"]) & (bend * rise > 0.01 * rise * rise)).any()
-        history[:] = saved
         if not sizes.joint:
             escape, ending = int(np.argmin(h_p)), ASSUMED if stopped.all() else OPEN
         backup, slopes = rows[:, 4 : 4 + sizes.inputs], rows[:, 4 + sizes.inputs :]
@@ -104,4 +119,4 @@ class Program:
                 ends = [self.forecast(x + sign * step, False).h_p for sign in (1.0, -1.0)]
                 slopes[:, i] = (ends[0] - ends[1]) / (2.0 * step[i])
         arrays = h, h_p, stop_time, slopes, backup, stopped != 0.0
-        return Forecast(*arrays, escape, ending, verdict == SETTLED, steps, path, bool(speeds_up))
+        return Forecast(*arrays, escape, ending, verdict == SETTLED, steps, cost, seconds, path, speeds_up)

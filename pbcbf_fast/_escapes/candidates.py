@@ -9,7 +9,11 @@ from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._support import Array
 from pbcbf_fast.kernels import codes
 
-_FIELDS = ("foresight", "gain", "design_state", "design_input", "state_per_rate", "input_per_rate")
+_FIELDS = (
+    *("foresight", "gain", "turns", "heading"),
+    *("design_state", "design_input", "state_per_rate", "input_per_rate"),
+)
+_TERMINAL_FIELDS = {"unrefuted": 0.0, "rests": 0.0, "per_level": 0.0, "tail": 0.0, "rest_point": np.nan}
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,7 @@ class Candidate:
     law: int | None = None  # its number, unless it is derived and may take any place
     fields: dict[str, Array | float] = field(default_factory=dict)
     appeal: float = 1.0  # what speaks for or against it that samples do not show
+    refuted: tuple[str, ...] = ()  # what the build found to be false of it
 
 
 def install(program: Program, candidate: Candidate, place: int) -> int:
@@ -27,10 +32,12 @@ def install(program: Program, candidate: Candidate, place: int) -> int:
     sizes = program.sizes
     law = sizes.barriers + place if candidate.law is None else candidate.law
     if law >= sizes.barriers:
-        program["law"][law] = candidate.kind
+        program["law"][law], program["calm"][law] = candidate.kind, candidate.kind != codes.OWN_LAW
         for name in _FIELDS:
             row = program[name].reshape(sizes.escapes, -1)[law - sizes.barriers]
             row[:] = np.ravel(candidate.fields.get(name, 0.0))
+    for name, default in _TERMINAL_FIELDS.items():
+        program[name].reshape(sizes.laws, -1)[law] = candidate.fields.get(name, default)
     return law
 
 

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pbcbf_fast._analysis.probing import usual_rates
 from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes import steady
-from pbcbf_fast._escapes.audition import Result, best_few, best_of, runs_away, shortlist, try_out
+from pbcbf_fast._escapes.trials import Result, best_few, best_of, runs_away, shortlist, try_out
 from pbcbf_fast._escapes.candidates import Candidate, brakes, constant_turns, install, offer
+from pbcbf_fast._escapes.heading import find_heading
+from pbcbf_fast._escapes.refute import refute_settled
 from pbcbf_fast._escapes.samples import sample_states
 from pbcbf_fast._escapes.trim import Trim, jacobian, safe_state
-from pbcbf_fast._support import Array
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast._system import Escape
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
@@ -38,10 +41,13 @@ class Stage:
     def __init__(self, program: Program, wiring: Wiring, times: Times, hint: Trim | None) -> None:
         self.program, self._wiring, self.times = program, wiring, times
         self._rest = steady.equilibrium(program, wiring, hint)
-        self._start = self._rest or safe_state(program)
+        self.start = self._rest or safe_state(program)
         self.states = np.empty((0, program.sizes.states))
-        if self._start:
-            self.states = sample_states(program, self._start, times)
+        if self.start:
+            heading = self._rest and find_heading(program, wiring, self._rest, steady.steered(wiring))
+            turned = [x for x in (heading.states if heading else ()) if program.evaluate(x, self.start.u)[1].min() >= 0.0]
+            self.states = sample_states(program, [self.start.x, *turned], self.start.u, times)
+            program["usual_rate"] = usual_rates(program, self.states)
 
     def try_out(self, candidates: Sequence[Candidate]) -> list[Result]:
         return try_out(self.program, candidates, self.states)
@@ -61,9 +67,9 @@ class Stage:
     def is_calm(self, law: int) -> bool:
         """Whether a written law can be held as it is, which spares looking ahead in every step."""
         program = self.program
-        saved = program.work.copy()
-        counts = [program.call("dithers", law, x) for x in self.states]
-        program.work[:] = saved
+        with program.history_kept():
+            counts = [program.call("dithers", law, x) for x in self.states]
+        program["calm"][law] = False
         return bool(counts) and max(counts) <= PASSING * program["escape_steps"][0]
 
     def asked_for(self, escape: Escape, name: str, law: int, times: Times) -> Result:
@@ -83,7 +89,19 @@ class Stage:
                 "limits, and that the inputs can hold. Say where one is, as Escape.hover(x, u), "
                 "or write the law"
             )
-        return best_of(self.try_out([dataclasses.replace(f, name=name, law=law) for f in forms]))
+        forms = [dataclasses.replace(form, name=name, law=law) for form in forms]
+        return best_of(self.try_out(list(map(self._tested, forms)) if escape.settled else forms))
+
+    def _tested(self, candidate: Candidate) -> Candidate:
+        """With its own `settled`, unless that can be refuted."""
+        witness = refute_settled(self.program, install(self.program, candidate, 0), self.states)
+        if witness is None:
+            return dataclasses.replace(candidate, fields=candidate.fields | {"unrefuted": 1.0})
+        fault = (
+            f"its `settled` is at or above zero at x = {checked.shown(witness)}, but from there it "
+            "does not keep every barrier for ever, so that test is not used"
+        )
+        return dataclasses.replace(candidate, refuted=(fault,))
 
     def derived(self, times: Times, turns: bool = True) -> list[Result]:
         """Ways to stop if the plant has any that keep the barriers, and otherwise turns."""
@@ -101,14 +119,14 @@ class Stage:
         enough = SOME if self._rest else 1.0
         can_stop = _share(chosen, safely=True) >= enough and settling(chosen) >= MOST
         can_stop |= bool(self._rest) and _share(chosen, safely=True) > 0.5
-        if can_stop or not (turns and self._start):
+        if can_stop or not (turns and self.start):
             return chosen
-        if orbits := self._turns(self._start, times):
+        if orbits := self._turns(self.start, times):
             return [r for r in chosen if self._rest and _share([r], safely=True) > 0.0] + orbits
         if self._rest:  # where they are short of time, the brake may at least keep the barriers
             return chosen + [r for r in found[:1] if r not in chosen and r.safe.mean() >= SOME]
         # The best that is left is to go on steadily.
-        cruises = self.try_out(steady.cruises(program, wiring, self._start, times))
+        cruises = self.try_out(steady.cruises(program, wiring, self.start, times))
         return best_few(found + cruises, MOST_STOPS + 1) or chosen
 
     def _tame(self, rest: Trim, hovers: Sequence[Candidate]) -> bool:

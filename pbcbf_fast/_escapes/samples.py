@@ -1,14 +1,16 @@
 """States to try escapes from, and the step that integrates the plant accurately there."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pbcbf_fast._analysis.probing import scatter
 from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._escapes.trim import Trim
-from pbcbf_fast._support import Array
+from pbcbf_fast._support import Array, capacity
 
 SAMPLES = 32
+MOST_PUSHED, FAR_STATES = 4, 8  # inputs, and the last states of each push
 ACCURACY = 1e-5  # RK4's error in a step, as a share of how far the state moves
 FINEST = 1 / 16  # of the usual step
 
@@ -23,14 +25,14 @@ def _inputs(program: Program, centre: Array, seed: int) -> Array:
     return inputs
 
 
-def sample_states(program: Program, start: Trim, times: Times) -> Array:
-    """Where careless inputs take the plant from ``start``. That suits any units and any place."""
+def sample_states(program: Program, starts: Sequence[Array], held: Array, times: Times) -> Array:
+    """Where careless inputs take the plant from the ``starts``. That suits any units and any place."""
     states = []
-    pushes = zip(_inputs(program, start.u, 3), _inputs(program, start.u, 4), strict=True)
+    pushes = zip(_inputs(program, held, 3), _inputs(program, held, 4), strict=True)
     for seconds, inputs in zip(
         times.horizon * np.geomspace(0.01, 0.3, SAMPLES), pushes, strict=True
     ):
-        x = start.x
+        x = starts[len(states) % len(starts)]
         for u in inputs:
             # Stop well short of a barrier, or no escape would have a chance.
             for length in seconds * 0.7 ** np.arange(20):
@@ -40,6 +42,35 @@ def sample_states(program: Program, start: Trim, times: Times) -> Array:
                     break
         states.append(x)
     return np.array(states)
+
+
+def _pushed(program: Program, x: Array, u: Array) -> list[Array]:
+    """States at ever longer times under one input, up to just short of the first barrier."""
+    states, held = [], program["step_ticks"][0] * program["dt"][0]
+    steps, flown, blocked = 4, 0, False
+    while steps >= 1 + flown // 50 and flown < capacity.LONGEST_DEFAULT_FLIGHT:
+        later, kept = program.advance(steps * held, steps * int(program["hold_steps"][0]), x, u)
+        blocked |= not kept
+        if kept:
+            x, flown = later, flown + steps
+            states.append(x)
+        steps = steps // 2 if blocked else max(flown // 2, steps)
+    # Where nothing ends a push, its motion counts only if drag has made that steady.
+    rates = [program.evaluate(state, u)[0] for state in states[-2:]]
+    return states if blocked or np.allclose(*rates, rtol=0.02, atol=1e-4) else []
+
+
+def far_states(program: Program, x: Array, held: Array) -> Array:
+    """The fastest motions that the barriers allow, as each input in turn is held at a limit."""
+    found = []
+    for j in range(min(program.sizes.inputs, MOST_PUSHED)):
+        for sign in (1.0, -1.0):
+            u = held.copy()
+            u[j] += sign * program["scale"][j]
+            program.call("limit", u)
+            with np.errstate(all="ignore"):
+                found += _pushed(program, x, u)[::-1][:FAR_STATES]
+    return np.array(found).reshape(-1, x.size)
 
 
 def accurate_step(program: Program, states: Array, usual: float, longest: float) -> float:

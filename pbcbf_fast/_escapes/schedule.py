@@ -6,13 +6,13 @@ import numpy as np
 
 from pbcbf_fast._analysis.probing import parameter_sets, probes_of
 from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
-from pbcbf_fast._escapes.audition import Result
+from pbcbf_fast._escapes.trials import Result
 from pbcbf_fast._escapes.derive import MOST, SOME, Stage, settling
 from pbcbf_fast._escapes.samples import accurate_step
+from pbcbf_fast._support import capacity
 from pbcbf_fast.kernels import codes
 
 LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
-MOST_STEPS = 7000  # in a horizon that nobody asked for
 FEWEST_STEPS = 8  # in a horizon; the stop rule compares the last three
 BETTER = 0.1  # the share of the samples that costlier times must gain
 
@@ -39,7 +39,7 @@ def _schedules(stage: Stage, free_horizon: bool, free_step: bool) -> Iterator[Ti
     for factor in LONGER if free_horizon else ():
         horizon = factor * usual.horizon
         times = timed(horizon, max(usual.step, horizon / DEFAULT_STEPS if may_coarsen else 0.0))
-        if horizon <= MOST_STEPS * times.step:
+        if horizon <= capacity.LONGEST_DEFAULT_FLIGHT * max(times.step, times.dt):
             yield times
 
 
@@ -59,14 +59,14 @@ def _stops_at_once(stage: Stage, results: list[Result]) -> bool:
 
 
 def choose_times(
-    stage: Stage, cast: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
+    stage: Stage, select: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
 ) -> list[Result]:
-    """Write the cheapest times that let the escapes of ``cast`` settle, and return those."""
+    """Write the cheapest times that let the escapes of ``select`` settle, and return those."""
     results: list[Result] = []
     kept, early, in_doubt = stage.times, -1.0, False
     for times in _schedules(stage, free_horizon, free_step):
         stage.program.update(times.settings())
-        tried = cast(times)
+        tried = select(times)
         share, longer = settling(tried, early=True), times.horizon > kept.horizon
         if share > early + BETTER or (in_doubt and longer):
             kept, results, early = times, tried, share

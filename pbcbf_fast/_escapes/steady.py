@@ -13,8 +13,9 @@ from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._analysis.wiring import Mask, Wiring
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes.candidates import Candidate
+from pbcbf_fast._escapes.heading import Heading, find_heading, harmonics
 from pbcbf_fast._escapes.trim import Trim, correction, find_trim, guesses, jacobian
-from pbcbf_fast._support import Array
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast.kernels import codes
 
 # No one choice of weights suits every plant, so a spread of them is tried. Each state is weighed by
@@ -54,50 +55,57 @@ def _reach(a: Array, b: Array, seconds: float, parts: int = 16) -> Array:
     return total
 
 
-def _gains(program: Program, trim: Trim, held: Mask, times: Times) -> Iterator[tuple[Array, float]]:
-    """Each gain, with the share of a change in its input that it takes back within one step."""
+def _lqr(a: Array, b: Array, weights: Array, price: float, seconds: float) -> tuple[Array, float]:
+    """The gain, and the share of a change in its input that it takes back within one step."""
+    step, push = _sampled(a, b, seconds)
+    effort = price * np.eye(b.shape[1])
+    cost = solve_discrete_are(DISCOUNT * step, push, np.diag(weights), effort)
+    gain = np.linalg.solve(effort + push.T @ cost @ push, push.T @ cost @ step)
+    return gain, float(np.abs(np.linalg.eigvals(gain @ push)).max())
+
+
+def _gains(
+    program: Program, trim: Trim, held: Mask, times: Times, heading: Heading | None
+) -> Iterator[tuple[Array, float]]:
+    """Each gain, by its harmonics of the heading, with its sharpness."""
     n, m = program.sizes.states, program.sizes.inputs
-    slopes = jacobian(program, trim)
+    slopes = np.array([jacobian(program, Trim(x, trim.u)) for x in (heading.states if heading else [trim.x])])
     if not np.isfinite(slopes).all():
         return
-    # The plant may stop anywhere along a state that no rate depends on.
-    kept = held & (np.abs(slopes[held, :n]) > 1e-7 * np.abs(slopes[held, :n]).max(initial=0.0)).any(
-        axis=0
-    )
+    # The plant may stop at any heading, and anywhere along a state that no rate depends on.
+    across = np.eye(n) - (heading.plane.T @ heading.plane if heading else 0.0)
+    slopes[:, :, :n] = slopes[:, :, :n] @ across
+    sizes = np.abs(slopes[:, held, :n])
+    kept = held & (sizes > 1e-7 * sizes.max(initial=0.0)).any(axis=(0, 1))
     if not kept.any():
-        yield np.zeros((m, n)), 0.0
+        yield np.zeros((codes.HARMONICS, m, n)), 0.0
         return
     room = np.where(program["lower"] < program["upper"], 0.5 * program["scale"], 0.0)
-    a, b = slopes[kept][:, :n][:, kept], slopes[kept, n:] * room
+    plants = [(each[kept][:, :n][:, kept], each[kept, n:] * room) for each in slopes]
     for share in TIME_SHARES:
-        reach = _reach(a, b, share * times.horizon)
+        reach = np.mean([_reach(a, b, share * times.horizon) for a, b in plants], axis=0)
         moved = reach > 1e-12 * reach.max()
         units = np.where(moved, reach, 1.0)
-        scaled = a * units / units[:, None], b / units[:, None]
+        scaled = [(a * units / units[:, None], b / units[:, None]) for a, b in plants]
         for price in INPUT_PRICES:
             with suppress(ValueError):  # LinAlgError is one: these weights have no solution
-                step, push = _sampled(*scaled, times.step_ticks * times.dt)
-                cost = solve_discrete_are(
-                    DISCOUNT * step, push, np.diag(1.0 * moved), price * np.eye(m)
-                )
-                gain = np.zeros((m, n))
-                gain[:, kept] = np.linalg.solve(
-                    price * np.eye(m) + push.T @ cost @ push, push.T @ cost @ step
-                )
-                sharpness = np.abs(np.linalg.eigvals(gain[:, kept] @ push)).max()
-                gain[:, kept] *= room[:, None] / units
-                yield gain, float(sharpness)
+                laws = [_lqr(*plant, 1.0 * moved, price, times.step_ticks * times.dt) for plant in scaled]
+                gains = np.zeros((len(laws) if heading else codes.HARMONICS, m, n))
+                gains[: len(laws), :, kept] = [gain * room[:, None] / units for gain, _ in laws]
+                yield harmonics(gains @ across) if heading else gains, laws[0][1]
 
 
 def _laws(
-    program: Program, trim: Trim, held: Mask, mended: Mask, times: Times, name: str, summary: str
+    program: Program, trim: Trim, held: Mask, mended: Mask, times: Times, name: str, summary: str,
+    heading: Heading | None = None,
 ) -> list[Candidate]:
     """``mended`` marks the rates that a tick brings back to zero when the parameters change."""
     per_rate = np.split(correction(program, trim, mended), [program.sizes.states])
     fields: dict[str, Array | float] = {"design_state": trim.x, "design_input": trim.u}
     fields |= {"state_per_rate": per_rate[0], "input_per_rate": per_rate[1]}
+    fields |= {"turns": 1.0, "heading": heading.rows} if heading else {}
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        gains = list(_gains(program, trim, held, times))
+        gains = list(_gains(program, trim, held, times, heading))
     # A sharp law acts as a relay. Held, it makes h_P ripple, and the filter's output with it.
     return [
         Candidate(
@@ -112,14 +120,13 @@ def _laws(
     ]
 
 
-def _numbers(values: Array) -> str:
-    return "[" + ", ".join(f"{round(value, 6) + 0.0:.4g}" for value in values) + "]"
-
-
 def hovers(program: Program, wiring: Wiring, trim: Trim, times: Times) -> list[Candidate]:
     """Saturated LQR laws about an equilibrium."""
-    summary = f"derived: LQR about x = {_numbers(trim.x)}, u = {_numbers(trim.u)}"
-    return _laws(program, trim, steered(wiring), steered(wiring), times, "hover", summary)
+    held = steered(wiring)
+    heading = find_heading(program, wiring, trim, held)
+    place = (checked.shown(values.round(4)) for values in trim)
+    summary = "derived: LQR about x = {}, u = {}".format(*place) + ", at any heading" * bool(heading)
+    return _laws(program, trim, held, held, times, "hover", summary, heading)
 
 
 def cruises(program: Program, wiring: Wiring, start: Trim, times: Times) -> list[Candidate]:

@@ -25,7 +25,11 @@ def guesses(program: Program) -> Iterator[Trim]:
     """Places to start looking from: the origin or the maps, and a probe of each scale."""
     probes, home = probe_states(program.sizes.states), program.homes[0]
     for x in (*program.homes.copy(), *(home + np.abs(probes[:32:8])), home + probes[2]):
-        yield Trim(x, program["neutral"].copy())
+        for axis in range(max((part.stop - part.start for part in program.unit_vectors), default=1)):
+            guess = x.copy()
+            for part in program.unit_vectors:
+                guess[part] = np.roll(np.eye(part.stop - part.start)[0], -axis)
+            yield Trim(guess, program["neutral"].copy())
 
 
 def _solve(program: Program, guess: Trim, held: Mask, rates: Array, heeded: Mask) -> Trim | None:
@@ -39,9 +43,9 @@ def _solve(program: Program, guess: Trim, held: Mask, rates: Array, heeded: Mask
 
     def errors(values: Array) -> Array:
         rate, h = program.evaluate(*split(values))
-        return np.append(
-            (rate - rates)[held], np.minimum(h - program["margin"] - ROOM, 0.0)[heeded]
-        )
+        room = np.minimum(h - program["margin"] - ROOM, 0.0)
+        norms = [10.0 * (values[part] @ values[part] - 1.0) for part in program.unit_vectors]
+        return np.concatenate([(rate - rates)[held], room[heeded], norms])
 
     low = np.append(np.full(n, -np.inf), program["lower"][free])
     high = np.append(np.full(n, np.inf), program["upper"][free])
@@ -89,6 +93,8 @@ def find_trim(
             change = correction(program, trim, held) @ errors
             trim = Trim(trim.x - change[:n], trim.u - change[n:])
             program.call("limit", trim.u)
+            for part in program.unit_vectors:
+                trim.x[part] /= np.linalg.norm(trim.x[part])
         rate, h = program.evaluate(*trim)
     met = (np.abs(rate - rates)[held] <= STEADY).all() and np.isfinite(rate).all()
     return trim if met and (h[heeded] >= 0.0).all() else None

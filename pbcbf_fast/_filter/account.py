@@ -3,7 +3,11 @@
 import textwrap
 from dataclasses import dataclass
 
+import numpy as np
+
 from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._filter.budget import Needs
+from pbcbf_fast._support import Array
 from pbcbf_fast.kernels import codes
 
 MOST_LISTED = 12
@@ -21,8 +25,8 @@ _PAPERS_CASE = (
     "go on until it has settled, give escapes=[Escape.brake()], [Escape.hover()] or your own."
 )
 _SETTLES = (
-    "Ending: settled, which is safe for ever, when the flight comes to rest, dies away, closes an "
-    "orbit or passes its own test. Once a tick has settled, every later tick must. Failing that, a "
+    "Ending: settled, which is safe for ever, when the flight enters its escape's terminal set: "
+    "rest, a closed lap, or its own test. Once a tick has settled, every later tick must. Failing that, a "
     "flight ends assumed if no h is on its way down at the horizon."
 )
 _NEVER_SETTLES = (
@@ -44,6 +48,9 @@ class Account:
     settles: bool = False  # the escapes settled from a fair share of the sample states
     derived: bool = False  # the escapes were left to the filter
     plant: tuple[str, ...] = ()  # how it may differ from the model
+    refuted: tuple[str, ...] = ()  # what the build found to be false, and where
+    samples: tuple[Array, Array] = (np.empty(0), np.empty(0))  # ordinary states, and the fastest
+    needs: Needs = Needs(1.0, 0.0, 1.0, 1.0, 0.0, 0.0, 1.0)
 
 
 def listed(names: list[str]) -> str:
@@ -65,28 +72,38 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
         )
     if program.sizes.joint:
         step, steps = program["step_ticks"][0] * dt, program["escape_steps"][0]
+        steps += program["extra_steps"].max()
         lines += ["One escape must keep every barrier. The choices are:"]
         ending = _SETTLES if account.settles else f"{_NEVER_SETTLES} {ADVICE}."
         flight = (
-            f"A flight holds each input for {step:.4g} s, and lasts up to {steps * step:.4g} s."
+            f"A flight holds each input for {step:.4g} s, and lasts up to {steps * step:.4g} s. "
+            "The plant is kept to speeds from which an escape ends in that time, and in the budget."
         )
     else:
-        step, steps = program["prediction_step"][0], program["horizon_steps"][0]
+        step, short = program["prediction_step"][0], min(program["short_steps"][0], program["stop_steps"][0])
+        steps = short + (program["stop_steps"][0] - short) * program["growth"][0]
         lines += ["Each barrier is stopped by its own backup:"]
         ending = _PAPERS_CASE
         flight = f"A flight takes steps of {step:.4g} s, and lasts up to {steps * step:.4g} s."
-        if (short := program["short_steps"][0]) < steps:
+        if short < steps:
             flight += f" After {short * step:.3g} s, they are {program['growth'][0] * step:.4g} s."
     lines += [f"  {line}" for line in account.escapes]
-    lines += [flight, ending, "Assumed:", f"  {_BEYOND if account.plant else _ASSUMED}"]
+    budget, least = round(program["budget"][0] / program["unit"][0]), account.needs.units(account.needs.least)
+    lines += [flight, f"A tick's budget is {budget} evaluations of the model. The least is {least}."]
+    lines += [ending, *(f"Refuted: {fault}." for fault in account.refuted)]
+    lines += ["Assumed:", f"  {_BEYOND if account.plant else _ASSUMED}"]
     lines += [f"  {line}" for line in account.plant]
-    if rough := [name for name, flag in zip(barriers, program["rough"], strict=True) if flag]:
+    untraced = program["tape_start"] == program["tape_end"]
+    if sampled := [name for name, flag in zip(barriers, untraced, strict=True) if flag]:
         lines.append(
-            f"  No obstacle in {listed(rough)} is passed in under "
-            f"{program['resolution'][0]:.3g} s, unless h falls toward it. See `resolution`."
+            f"  {listed(sampled)} could not be traced, and is sampled, not bounded: no obstacle in "
+            f"it is passed in under {program['resolution'][0]:.3g} s. See `resolution`."
         )
-    if any(program.model.settled):
-        lines += ["  Where an escape's own `settled` is >= 0, it keeps every barrier for ever."]
+    if program["unrefuted"].any():
+        lines.append(
+            "  Where an escape's own `settled` is >= 0, it keeps every barrier for ever. The build "
+            "tried to refute that, by sampling, and could not."
+        )
     wrap = textwrap.TextWrapper(96, break_long_words=False, break_on_hyphens=False)
     for index, line in enumerate(lines):
         wrap.subsequent_indent = "    " if line.startswith(" ") else ""

@@ -5,24 +5,39 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from pbcbf_fast._analysis import papers_case, probing
 from pbcbf_fast._analysis.agreement import check_agreement
 from pbcbf_fast._analysis.homes import find_homes
 from pbcbf_fast._analysis.room import check_room
 from pbcbf_fast._analysis.times import DEFAULT_STEPS, GrowingStep, Preset, Times
-from pbcbf_fast._analysis.wiring import Wiring
+from pbcbf_fast._analysis.wiring import Wiring, is_rough
+from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._compiler.roughness import rough_results
-from pbcbf_fast._filter import fixed, options
+from pbcbf_fast._filter import budget, fixed, options, tapes
 from pbcbf_fast._filter.account import Account
-from pbcbf_fast._filter.freeze import for_each_entry, law_of, with_escapes
+from pbcbf_fast._filter.costs import costs
+from pbcbf_fast._filter.freeze import for_each_entry, law_of, sized
 from pbcbf_fast._filter.uncertainty import Uncertainty
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast._system import Barrier, System
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
 
 DERIVED_PLACES = 6  # room for the stops and the turns
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What the maker of a built-in filter knows of its plant, and the build could only guess."""
+
+    start: tuple[Array, Array] | None = None  # a steady state and its input
+    look_ahead: Array | float = 0.0  # s, for each barrier's row
+    reserve: float | None = None  # the share of a predicted fall that the rows keep in hand
+    is_stable: bool = False
+    escapes: tuple[str, ...] = ()  # a line on each, for `describe`
 
 
 @dataclass(frozen=True)
@@ -32,37 +47,62 @@ class Recipe:
     system: System
     barriers: tuple[Barrier, ...]
     options: Mapping[str, Any]
-    model: Model  # as for the paper's case
+    frozen: Model  # the functions; its sizes are not used
     fresh: bool = True  # the functions have just been frozen, so Python should agree with them
+    knowledge: Knowledge = Knowledge()
 
     @property
     def barrier_names(self) -> list[str]:
-        return options.barrier_names(self.barriers, self.model.barriers)
+        return options.barrier_names(self.barriers, self.frozen.barriers)
 
     @property
     def laws(self) -> list[int]:
         """Where each entry's backup comes from."""
-        return for_each_entry(self.model.barriers, list(map(law_of, self.barriers)))
+        return for_each_entry(self.frozen.barriers, list(map(law_of, self.barriers)))
+
+    @property
+    def bounds(self) -> Uncertainty:
+        return Uncertainty.of(self.options, self.system.n_states)
 
 
 def build(recipe: Recipe) -> tuple[Program, Account]:
     """Escapes and times are chosen for the model as it is. The bounds then come into force."""
-    bounds, given = Uncertainty.of(recipe.options, recipe.system.n_states), recipe.options
-    sizes = dataclasses.replace(recipe.model.sizes, pinned=len(recipe.system._fixed_places))
-    model = dataclasses.replace(recipe.model, sizes=bounds.sized(sizes))
-    program, account = _choose_case(dataclasses.replace(recipe, model=model))
-    program.update(bounds.settings(given["dt"], program.sizes))
-    program.update(fixed.settings(recipe.system))
-    program["gamma"] *= bounds.slowing(given["gamma"])
-    program["take_turns"] *= not program.sizes.bounded
-    return program, dataclasses.replace(account, plant=tuple(bounds.describe()))
+    given, (program, account) = recipe.options, _choose_case(recipe)
+    _bring_into_force(recipe, program)
+    if program.sizes.joint:
+        extends = isinstance(given["horizon"], Preset | None) and not program.sizes.biased
+        needs = budget.for_escapes(program, *account.samples, given["guard_budget"], extends)
+    else:
+        in_turn = program["opposing"][0] > 0 and not (program.sizes.feedback or given["min_horizon"])
+        in_turn &= program["direct"].all() or isinstance(given["prediction_step"], GrowingStep)
+        stops = 1 if in_turn else program.sizes.barriers
+        needs = budget.for_papers_case(program, given["guard_budget"], stops)
+    program.update(needs.settings(program, given["budget"]))
+    return program, dataclasses.replace(account, plant=tuple(recipe.bounds.describe()), needs=needs)
+
+
+def draft(recipe: Recipe) -> Program:
+    """A program that flies the written escapes and takes their `settled` on trust, to tune them."""
+    program, count = _prepare(recipe, len(recipe.frozen.escapes))[0], len(recipe.laws)
+    places = np.arange(count, program.sizes.laws)
+    program["choice_count"], program["choices"][: places.size] = places.size, places
+    program["unrefuted"][places] = program["calm"][places] = True
+    program["per_level"] = np.inf
+    _bring_into_force(recipe, program)
+    return program
+
+
+def _bring_into_force(recipe: Recipe, program: Program) -> None:
+    program.update(recipe.bounds.settings(recipe.options["dt"], program.sizes))
+    program["gamma"] *= recipe.bounds.slowing(recipe.options["gamma"])
+    program.update(costs(program, recipe.options["solver"] == "proxqp"))
 
 
 def _choose_case(recipe: Recipe) -> tuple[Program, Account]:
-    """The paper's prediction where that is enough, and otherwise escapes for all barriers."""
+    """The paper's stop rule where it cannot be refuted, and otherwise escapes for all barriers."""
     if recipe.options["method"] != "guarded":
         return _for_papers_case(recipe)
-    written = [role for role in recipe.model.backups if role]
+    written = [role for role in recipe.frozen.backups if role]
     feedback = any(role.function.reads_first_argument for role in written)
     if not _is_papers_case(recipe) or (feedback and recipe.options["min_horizon"] > 0.0):
         return _with_escapes(recipe)
@@ -73,56 +113,65 @@ def _choose_case(recipe: Recipe) -> tuple[Program, Account]:
             return other
     if program.sizes.optimal:  # a constant may dip again, but by then it has been optimised anew
         return program, account
-    if written and recipe.model.sizes.barriers == 2:  # they were written to hand over to each other
-        return program, account
-    return _if_in_doubt(recipe, program, bool(written), feedback) or (program, account)
 
-
-def _if_in_doubt(
-    recipe: Recipe, program: Program, written: bool, feedback: bool
-) -> tuple[Program, Account] | None:
-    """Escapes after all, where probing shows that h may dip again, and escapes can do better."""
     states = papers_case.probes(program)
-    bulges, lone = papers_case.bulges(program, states), program.sizes.barriers == 1
-    # A limit on one state has only two sides, and a constant push off a flat wall is the very case
-    # that the stop rule was made for.
-    if (lone and program["read"].sum() == 1) or (written and not feedback and not bulges.any()):
-        return None
     safe = [x for x in states if papers_case.certifies(program, x)]
     dips = [x for x in safe if papers_case.dips_again(program, x)]
     # To leave a convex obstacle is to leave it behind. A fence or a hill may come round again.
-    curls = (feedback or not written) and program["read"].sum() > 1 and (bulges > 0.0).any()
-    if not (dips or curls):
-        return None
-    other, account = _with_escapes(recipe)
-    if account.settles and (curls or not written):
-        return other, account
-    # A switching backup can seem to dip again only because it dithers at rest.
-    confirmed = any((other.forecast(x, gradient=False).h_p < 0.0).any() for x in dips)
-    kept = sum(papers_case.certifies(other, x) for x in safe)
-    return (other, account) if lone and (confirmed or curls) and 2 * kept > len(safe) else None
+    curls = (feedback or not written) and program["read"].sum() > 1
+    curls = curls and (papers_case.bulges(program, states) > 0.0).any()
+    lone = program.sizes.barriers == 1
+    if (dips or curls) and (lone or not written):  # a written pair is meant to hand over
+        escapes, told = _with_escapes(recipe)
+        if told.settles and (curls or not written):
+            return escapes, told
+        if lone:  # a switching backup can seem to dip again only because it dithers at rest
+            dips = [x for x in dips if (escapes.forecast(x, gradient=False).h_p < 0.0).any()]
+            kept = sum(papers_case.certifies(escapes, x) for x in safe)
+            if (dips or curls) and 2 * kept > len(safe):
+                return escapes, told
+    refuted = tuple(
+        f"the paper's stop rule certifies x = {checked.shown(x)}, but from there the backup goes on "
+        "to lose a barrier"
+        for x in sorted(dips, key=np.linalg.norm)[:1]
+    )
+    return program, dataclasses.replace(account, refuted=refuted)
 
 
 def _is_papers_case(recipe: Recipe) -> bool:
     """One barrier or one opposing pair, with nothing in h that could hide a second dip."""
-    heights, system, count = recipe.model.barriers, recipe.system, recipe.model.sizes.barriers
-    if recipe.options["escapes"] or count > 2 or any(any(rough_results(h)) for h in heights):
+    heights, system, count = recipe.frozen.barriers, recipe.system, len(recipe.laws)
+    if recipe.options["escapes"] or count > 2 or any(map(is_rough, heights)):
         return False
     return count == 1 or papers_case.oppose(heights, system.n_states, system._flat_params)
 
 
-def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:
-    system, given, wiring = recipe.system, recipe.options, Wiring.of(model)
-    sizes = dataclasses.replace(model.sizes, separate=bool(wiring.movers))
+def _design_params(program: Program) -> dict[str, Any]:
+    """The parameters that the terminal sets are found for: all that the plant or a law reads."""
+    roles = filter(None, (program.model.dynamics, *program.model.laws))
+    read = [compiled(role).facts.params for role in {role.digest: role for role in roles}.values()]
+    values, scanned = np.full(program.sizes.scanned, np.nan), program.sizes.scanned
+    places = [k for each in read for k in (range(scanned) if each is None else each)]
+    values[[k for k in places if k < scanned]] = 0.0
+    beyond = max(places, default=0) >= scanned or None in read
+    unseen = beyond and program.sizes.params > scanned
+    return {"design_params": values + program["params"][:scanned], "reads_any_param": unseen}
+
+
+def _prepare(recipe: Recipe, places: int) -> tuple[Program, Wiring, Times]:
+    system, given, known = recipe.system, recipe.options, recipe.knowledge
+    model = sized(system, recipe.laws, recipe.frozen, places)
+    wiring = Wiring.of(model)
+    sizes = dataclasses.replace(recipe.bounds.sized(model.sizes), separate=bool(wiring.movers))
     model = dataclasses.replace(model, sizes=sizes, movers=wiring.movers)
-    program = Program(model, options.settings(system, given))
+    program = Program(model, options.settings(system, given) | fixed.settings(system))
+    program.update(tapes.settings(model.barriers, sizes.params, sizes.states))
     program["margin"] = options.margins(recipe.barriers, model.barriers)
-    program["law"][: model.sizes.barriers] = recipe.laws
+    program["law"][: sizes.barriers] = recipe.laws
     program.homes = find_homes(program)
-    program["opposing"] = -1.0
+    program.update({"opposing": -1.0, "rest_point": np.nan, "read": wiring.read})
     if recipe.fresh:
-        escapes = given["escapes"] if model.escapes else None
-        check_agreement(program, system, recipe.barriers, escapes or ())
+        check_agreement(program, system, recipe.barriers, (places and given["escapes"]) or ())
         check_room(program, recipe.barrier_names)
     times = options.check_times(given, probing.fastest_rate(program))
     program.update(times.settings())
@@ -132,6 +181,13 @@ def _prepare(recipe: Recipe, model: Model) -> tuple[Program, Wiring, Times]:
             options.cost(system.inputs, given["weights"], probing.working_ranges(program))
         )
     probing.find_structure(program)
+    states = np.tile(known.start[0], (8, 1)) if known.start else probing.typical_states(program)
+    program["usual_rate"] = probing.usual_rates(program, states)
+    if sizes.joint:
+        program.unit_vectors = probing.unit_vectors(program)
+        program.update(_design_params(program) | {"look_ahead": known.look_ahead})
+        program["reserve"] = known.reserve or program["reserve"]
+    program.update(costs(program, given["solver"] == "proxqp"))
     return program, wiring, times
 
 
@@ -145,13 +201,12 @@ def _require_backups(recipe: Recipe, program: Program) -> None:
 
 
 def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
-    program, _, _ = _prepare(recipe, recipe.model)
+    program = _prepare(recipe, 0)[0]
     if recipe.options["method"] != "basic":
         _require_backups(recipe, program)
     if recipe.options["method"] == "guarded" and program.sizes.barriers == 2:
         program["opposing"] = [1, 0]
         plain = not program.sizes.feedback and recipe.options["min_horizon"] == 0.0
-        program["take_turns"] = plain and program["direct"].all()
         step, horizon = recipe.options["prediction_step"], recipe.options["horizon"]
         usual = isinstance(horizon, Preset) and recipe.options["resolution"] is None
         if plain and usual and isinstance(step, GrowingStep) and not program.sizes.bounded:
@@ -164,21 +219,24 @@ def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
     }
     names = tuple(f"{name} backup" for name in recipe.barrier_names)
     lines = (f"{name}: {sources[law]}" for name, law in zip(names, recipe.laws, strict=True))
-    return program, Account(names, tuple(lines))
+    probes = probing.probes_of(program)
+    return program, Account(names, tuple(lines), samples=(probes, probes[:0]))
 
 
 def _with_escapes(recipe: Recipe) -> tuple[Program, Account]:
-    from pbcbf_fast._escapes.cast import cast_escapes  # only this case needs SciPy
+    from pbcbf_fast._escapes.select import select_escapes  # only this case needs SciPy
 
-    given = recipe.options
+    given, known = recipe.options, recipe.knowledge
     escapes = given["escapes"] or ()
-    model = with_escapes(recipe.system, recipe.model, escapes, len(escapes) or DERIVED_PLACES)
-    program, wiring, times = _prepare(recipe, model)
+    program, wiring, times = _prepare(recipe, len(escapes) or DERIVED_PLACES)
     if given["horizon"] is None:  # a slow tick can afford the usual number of steps
         times = times._replace(horizon=max(times.horizon, DEFAULT_STEPS * times.step))
     named = [(options.escape_name(escape, k), escape) for k, escape in enumerate(escapes)]
     free = isinstance(given["horizon"], Preset | None), given["prediction_step"] is None
-    cast = cast_escapes(program, wiring, times, recipe.barrier_names, named, *free)
-    if not (cast.settles or escapes):
+    found = select_escapes(
+        program, wiring, times, recipe.barrier_names, named, *free, known.start, known.is_stable
+    )
+    if not (found.settles or escapes):
         _require_backups(recipe, program)
-    return program, Account(*cast)
+    lines, samples = known.escapes or found.lines, (found.samples, found.far)
+    return program, Account(found.names, lines, found.settles, found.derived, (), found.refuted, samples)

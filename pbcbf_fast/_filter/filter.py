@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pbcbf_fast._analysis.times import DEFAULT_HORIZON, Preset
+from pbcbf_fast._analysis.times import GrowingStep, Preset
+from pbcbf_fast._compiler.cache import toolchain
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.notice import compiling
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._filter import account, fixed, options, stored
+from pbcbf_fast._filter import account, fitting, fixed, options, stored
 from pbcbf_fast._filter.build import Recipe, build
 from pbcbf_fast._filter.freeze import freeze
 from pbcbf_fast._filter.uncertainty import Uncertainty
 from pbcbf_fast._native.tick import Tick
-from pbcbf_fast._support import Array, checked
+from pbcbf_fast._support import Array, capacity, checked
 from pbcbf_fast._system import Barrier, Escape, System
 from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.kernels.codes import PROXQP_ROWS
@@ -28,7 +29,7 @@ from pbcbf_fast.kernels.layout import COUNTERS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 
 _Filter = TypeVar("_Filter", bound="SafetyFilter")
 
@@ -75,11 +76,13 @@ class SafetyFilter(Tick):
         prediction_step: Its RK4 step, in seconds. By default, ``max(dt, horizon / 250)``,
             or less if the plant has a faster motion than that could follow.
         min_horizon: The shortest prediction in the paper's case, in seconds.
-        resolution: The widest gap, in seconds, between looks at an h that has a table, a branch
-            or a corner. By default, an eighth of the prediction step.
-        guard_budget: The work that the guard may do in a tick, in predictions of full length.
-        scan_budget: How often one flight of an escape may scan a step for a dip of one h. A flight
-            that needs more certifies nothing. A limit shortens the worst tick; by default, none.
+        budget: The most work that a tick may do, in evaluations of the model. Less costs
+            smoothness or top speed, never a settled run's safety. By default it suits the model.
+        resolution: The widest gap, in seconds, between looks at an h that cannot be traced.
+            By default, an eighth of the prediction step.
+        guard_budget: The guard's share of the default budget, in predictions of full length.
+        scan_budget: A limit on how closely one flight may examine the barriers, in 32 looks at a
+            part of a step. A flight that needs more certifies nothing. By default, none.
         solver: ``"proxqp"``, checked and backed up by ``"direct"``, or that alone.
         delay: Ticks before an output reaches the plant.
         on_bad_state: What to send when the state or model is not finite: the last output
@@ -90,6 +93,8 @@ class SafetyFilter(Tick):
         adapt: The time constant, in seconds, with which a steady error of xdot is learnt.
             ``disturbance`` then bounds what is left.
     """
+
+    _is_tuned = False  # its escape was fitted to the plant, and its horizon to that escape
 
     def __init__(
         self,
@@ -104,6 +109,7 @@ class SafetyFilter(Tick):
         horizon: float | None = None,
         prediction_step: float | None = None,
         min_horizon: float = 0.0,
+        budget: int | None = None,
         resolution: float | None = None,
         guard_budget: int = 6,
         scan_budget: int | None = None,
@@ -126,6 +132,7 @@ class SafetyFilter(Tick):
             "horizon": horizon,
             "prediction_step": prediction_step,
             "min_horizon": min_horizon,
+            "budget": budget,
             "resolution": resolution,
             "guard_budget": guard_budget,
             "scan_budget": scan_budget,
@@ -141,7 +148,12 @@ class SafetyFilter(Tick):
         settings = options.settings(system, given)
         Uncertainty.of(given, system.n_states).warn_if_slow(gamma)
         given |= {"dt": settings["dt"], "on_bad_state": settings.get("fixed", on_bad_state)}
-        self._build(Recipe(system, barriers, given, freeze(system, barriers, gamma)))
+        escapes = given["escapes"] if method == "guarded" else None
+        self._build(Recipe(system, barriers, given, freeze(system, barriers, escapes or (), gamma)))
+        # The stall filter's limits are known, and its page states them.
+        is_preset = isinstance(horizon, Preset) or isinstance(prediction_step, Preset | GrowingStep)
+        for fault in () if is_preset else self._account.refuted:
+            warnings.warn(fault, stacklevel=2)
         if self._account.derived and not self._account.settles:
             warnings.warn(
                 "no derived escape settles on this plant, so its ticks can be certified only up to "
@@ -182,6 +194,11 @@ class SafetyFilter(Tick):
     def dt(self) -> float:
         """The tick, in seconds."""
         return float(self._options["dt"])
+
+    @property
+    def budget(self) -> int:
+        """The most that any tick can add to ``counts["work"]``, in evaluations of the model."""
+        return round(self._program["budget"][0] / self._program["unit"][0])
 
     @property
     def params(self) -> Any:
@@ -235,7 +252,7 @@ class SafetyFilter(Tick):
 
     @property
     def counts(self) -> dict[str, int]:
-        """The work done since the last reset, such as ``rk4_steps`` and ``proxqp_failures``."""
+        """The work done since the last reset, such as ``work``, ``rk4_steps`` and ``proxqp_failures``."""
         return {name: int(self._program[name][0]) for name in COUNTERS}
 
     def predict(self, x: ArrayLike) -> Prediction:
@@ -263,21 +280,52 @@ class SafetyFilter(Tick):
         if unknown := changes.keys() - arguments.keys():
             raise InvalidValueError(f"SafetyFilter has no option {min(unknown)!r}")
         if "system" in changes:
-            return SafetyFilter(**(arguments | changes))
-        system = self._system
-        if np.isfinite(self._program["params"]).all():  # escapes are derived for these
-            arguments["system"] = System(
-                system.dynamics, system.n_states, system.inputs, self.params, fixed=system.fixed
-            )
-        other = SafetyFilter(**(arguments | changes))
-        other._system = system
-        other._program.update({name: self._program[name] for name in ("params", *fixed.FIELDS)})
+            return self._another(arguments | changes)
+        today = self._program["params"]
+        system = _with_params(self._system, today)  # escapes are derived for these
+        other = self._another(arguments | {"system": system} | changes)
+        other._take_params(self._system, system, today)
         return other
 
+    def _another(self, arguments: dict[str, Any]) -> "SafetyFilter":
+        return SafetyFilter(**arguments)
+
+    def _take_params(self, first: System, built_for: System, today: Array) -> None:
+        """Go back to a system's first and present parameters, but for any that the build tuned."""
+        own = self._system._flat_params
+        tuned = (own != built_for._flat_params) & np.isfinite(own)
+        self._system = _with_params(first, np.where(tuned, own, first._flat_params)) if tuned.any() else first
+        self._program.update(fixed.settings(self._system) | {"params": np.where(tuned, own, today)})
+
+    def _with_budget(self, budget: int) -> Self:
+        other = copy.copy(self)
+        other._options = self._options | {"budget": budget}
+        other._program.update(self._account.needs.settings(self._program, budget))
+        other.reset()
+        return other
+
+    def fit(self, seconds: float) -> Self:
+        """A new filter, with the largest budget whose worst tick takes under ``seconds`` here.
+
+        It times ticks on this machine. To get the same filter elsewhere, give its `budget`.
+        """
+        seconds, needs = checked.number("seconds", seconds, 1e-9), self._account.needs
+        self._require_idle()
+        neutral, out = self._system.inputs.neutral, np.empty(self._system.n_inputs)
+        states = [*self._account.samples[0][::-1], np.zeros(self._system.n_states)]
+        x = next((x for x in states if np.isfinite(np.append(*self._program.evaluate(x, neutral))).all()), states[-1])
+
+        def worst_tick(budget: int) -> Callable[[], object]:
+            forced = self._with_budget(budget).worst_case()
+            return lambda: forced.step(x, neutral, out)
+
+        least = needs.units(needs.least)
+        return self._with_budget(fitting.largest_budget(worst_tick, seconds, least, capacity.BUDGET))
+
     def worst_case(self) -> "SafetyFilter":
-        """A copy for timing, whose ticks run every loop to its cap and certify nothing."""
+        """A copy for timing, whose ticks spend the whole budget and certify nothing."""
         forced = copy.copy(self)
-        forced._program["exhaust"] = 1.0
+        forced._program["forced"] = True
         return forced
 
     def jit_step(self) -> Callable[[Array, Array, Array], int]:
@@ -318,31 +366,40 @@ class SafetyFilter(Tick):
         # The snapshot travels too, so the copy runs the same code whatever has changed since.
         attributes = {name: value for name, value in vars(self).items() if name != "_program"}
         parts = type(self), attributes, self._program.model, self._program.fields()
-        return _restore, (cloudpickle.dumps(parts), PICKLE_FORMAT)
+        return _restore, (cloudpickle.dumps(parts), PICKLE_FORMAT, toolchain())
 
     def __repr__(self) -> str:
         names = account.listed(list(map(repr, self._barrier_names)))
         return f"<SafetyFilter {self._options['method']}, dt={self.dt:g}, barriers [{names}]>"
 
 
-def _restore(content: bytes, pickle_format: int = 1) -> SafetyFilter:
+def _with_params(system: System, values: Array) -> System:
+    """Or as it is, if they are not finite."""
+    if not np.isfinite(values).all():
+        return system
+    params = system._layout.views(values.copy())
+    return System(system.dynamics, system.n_states, system.inputs, params, fixed=system.fixed)
+
+
+def _restore(content: bytes, pickle_format: int = 1, built_by: bytes = b"") -> SafetyFilter:
     import pickle
 
     if pickle_format > PICKLE_FORMAT:
         raise FileError(f"this filter was pickled in format {pickle_format}, by a later release")
     parts: tuple[type[SafetyFilter], dict[str, Any], Model, Any] = pickle.loads(content)
-    kind, attributes, model, workspace = parts
-    if pickle_format == PICKLE_FORMAT:
-        return _assemble(kind, attributes, model, workspace)
-    # Format 1 has no escapes. So the filter is built again from its snapshot, with its history.
-    flt, model = kind.__new__(kind), stored.model_of_format_1(model)
-    vars(flt).update(attributes, _system=stored.system_of_format_1(attributes["_system"]))
-    later = "escapes", "resolution", "scan_budget", "disturbance", "noise", "adapt"
-    given = flt._options | dict.fromkeys(later)
-    if given["horizon"] == DEFAULT_HORIZON:
-        given["horizon"] = None
-    flt._build(Recipe(flt._system, flt._barriers, given, model, fresh=False))
-    flt._program.update(stored.history_of_format_1(model.sizes, workspace, given))
+    kind, attributes, model, fields = parts
+    if built_by == toolchain():
+        return _assemble(kind, attributes, model, fields)
+    flt, first = kind.__new__(kind), attributes["_system"]
+    vars(flt).update(attributes)
+    if pickle_format == 1:
+        first = stored.system_of_format_1(first)
+        fields = stored.fields_of_format_1(model, fields, flt._options["delay"])
+    system, given = _with_params(first, fields["params"]), stored.options_of(pickle_format, flt._options)
+    flt._build(Recipe(system, flt._barriers, given, model, fresh=False))
+    flt._take_params(first, system, fields["params"])
+    old_names = attributes["_account"].names if "_account" in attributes else ()
+    stored.carry_on(flt._program, fields, flt._account.names, old_names)
     return flt
 
 

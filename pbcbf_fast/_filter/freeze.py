@@ -9,6 +9,7 @@ import numpy as np
 
 from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.model import BARRIER, SETTLED, Model, Role
+from pbcbf_fast._filter import tapes
 from pbcbf_fast._support import capacity, checked
 from pbcbf_fast._system import Ball, Barrier, Box, Escape, System
 from pbcbf_fast.errors import InvalidValueError, ModelError
@@ -59,11 +60,10 @@ def scanned_parameters(roles: Sequence[Role], count: int) -> int:
     return capacity.SCANNED_PARAMETERS
 
 
-def freeze(system: System, barriers: Sequence[Barrier], gamma: Any) -> Model:
-    """The model of the paper's case, in which each barrier has only its own backup."""
-    n, m, k = system.n_states, system.n_inputs, system._flat_params.size
-    limits, laws = system.inputs, [law_of(barrier) for barrier in barriers]
-    if codes.HDDOT_LAW in laws:
+def freeze(system: System, barriers: Sequence[Barrier], escapes: Sequence[Escape], gamma: Any) -> Model:
+    """Snapshots of all that the user wrote. `sized` makes a model of them that can be linked."""
+    n, m, limits = system.n_states, system.n_inputs, system.inputs
+    if codes.HDDOT_LAW in map(law_of, barriers):
         if not isinstance(limits, Box) or not np.isfinite(limits.upper - limits.lower).all():
             raise ModelError(
                 "backup='hddot' needs a Box with finite limits; give a backup function"
@@ -73,49 +73,43 @@ def freeze(system: System, barriers: Sequence[Barrier], gamma: Any) -> Model:
     heights = tuple(_height(system, barrier) for barrier in barriers)
     count = sum(role.results for role in heights)
     checked.whole("the number of barriers", count, 1, capacity.BARRIERS)
-    backups = [
-        role_in(system, "the backup", b.backup, m) if callable(b.backup) else None for b in barriers
-    ]
+
+    def written(title: str, function: Any, results: int) -> Role | None:
+        return role_in(system, title, function, results) if callable(function) else None
+
+    return Model(
+        Sizes(*[0] * 13),
+        dynamics,
+        heights,
+        tuple(for_each_entry(heights, [written("the backup", b.backup, m) for b in barriers])),
+        Role.of("the class-K function", gamma, {"h": None}, 1) if callable(gamma) else None,
+        tuple(written("the escape", escape.law, m) for escape in escapes),
+        tuple(written(SETTLED, escape.settled, 1) for escape in escapes),
+    )
+
+
+def sized(system: System, laws: Sequence[int], frozen: Model, places: int) -> Model:
+    """With places for that many escapes. With none, each barrier has only its own backup."""
+    escapes, tests = ((*roles, *[None] * places)[:places] for roles in (frozen.escapes, frozen.settled))
+    model = dataclasses.replace(frozen, escapes=escapes, settled=tests, movers=())
+    backups = [role for role, law in zip(model.backups, laws, strict=True) if law != codes.OPTIMAL_LAW]
+    count, k = len(laws), system._flat_params.size
     sizes = Sizes(
-        states=n,
-        inputs=m,
+        states=system.n_states,
+        inputs=system.n_inputs,
         barriers=count,
         params=k,
-        scanned=scanned_parameters([dynamics, *heights, *filter(None, backups)], k),
-        lanes=4 * math.ceil((m + 2) / 4),
-        escapes=0,
-        laws=count,
-        joint=False,
-        ball=isinstance(limits, Ball),
-        feedback=_reads_state(
-            [role for role, law in zip(backups, laws, strict=True) if law != codes.OPTIMAL_LAW]
-        ),
+        scanned=scanned_parameters(model.roles, k),
+        lanes=4 * math.ceil((system.n_inputs + 2) / 4),
+        escapes=places,
+        laws=count + places,
+        joint=places > 0,
+        ball=isinstance(system.inputs, Ball),
+        feedback=_reads_state([*backups, *filter(None, escapes)]),
         automatic=codes.AUTOMATIC_LAW in laws,
         hddot=codes.HDDOT_LAW in laws,
         optimal=codes.OPTIMAL_LAW in laws,
+        pinned=len(system._fixed_places),
+        **tapes.sizes(model.barriers),
     )
-    class_k = Role.of("the class-K function", gamma, {"h": None}, 1) if callable(gamma) else None
-    return Model(sizes, dynamics, heights, tuple(for_each_entry(heights, backups)), class_k)
-
-
-def with_escapes(system: System, model: Model, escapes: Sequence[Escape], places: int) -> Model:
-    """The model in which one flight serves all barriers, with places for that many escapes."""
-    sizes = model.sizes
-    laws: list[Role | None] = [None] * places
-    tests: list[Role | None] = [None] * places
-    for place, escape in enumerate(escapes):
-        if callable(escape.law):
-            laws[place] = role_in(system, "the escape", escape.law, sizes.inputs)
-        if escape.settled is not None:
-            tests[place] = role_in(system, SETTLED, escape.settled, 1)
-    feedback = bool(sizes.feedback) or _reads_state(list(filter(None, laws)))
-    scanned = scanned_parameters([*model.roles, *filter(None, laws + tests)], sizes.params)
-    sizes = dataclasses.replace(
-        sizes,
-        escapes=places,
-        laws=sizes.barriers + places,
-        joint=True,
-        feedback=feedback,
-        scanned=scanned,
-    )
-    return dataclasses.replace(model, sizes=sizes, escapes=tuple(laws), settled=tuple(tests))
+    return dataclasses.replace(model, sizes=sizes)

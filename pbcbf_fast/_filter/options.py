@@ -15,6 +15,8 @@ from pbcbf_fast.kernels import codes
 
 # In units of the plant's fastest time constant. Beyond the second, RK4 diverges.
 ACCURATE_STEP, STABLE_STEP = 0.8, 2.7
+LOOKS_PER_SCAN = 32  # close looks at one h in one step, for each of `scan_budget`
+AMPLE = 1e10  # additions
 LEAST_WEIGHT = 1e-6  # the most that the QP's weights are spread to allow for a far limit
 
 
@@ -91,7 +93,7 @@ def check_times(options: Mapping[str, Any], fastest_rate: float = 0.0) -> Times:
     resolution = options["resolution"]
     if resolution is not None:
         resolution = checked.number("resolution", resolution, step / capacity.LOOKS_PER_STEP)
-    return Times(dt, horizon, step, resolution, longest_step)
+    return Times(dt, horizon, step, resolution, longest_step, options["prediction_step"] is not None)
 
 
 def cost(
@@ -154,13 +156,17 @@ def settings(system: System, given: Mapping[str, Any]) -> dict[str, Any]:
     """Check the options, and state them with the plant's limits and parameters."""
     limits, gamma, scans = system.inputs, given["gamma"], given["scan_budget"]
     checked.choice("solver", given["solver"], ["proxqp", "direct"])
+    checked.whole("guard_budget", given["guard_budget"], 2, 10)
+    if given["budget"] is not None:
+        checked.whole("budget", given["budget"], 1, capacity.BUDGET)
     if callable(gamma):
         _check_class_k(gamma)
     return {
         "method": codes.METHODS.index(checked.choice("method", given["method"], codes.METHODS)),
         "gamma": 1.0 if callable(gamma) else checked.number("gamma", gamma, 1e-12),
-        "guard_budget": checked.whole("guard_budget", given["guard_budget"], 2, 10),
-        "scan_budget": math.inf if scans is None else checked.whole("scan_budget", scans, 1, 10**9),
+        "most_looks": math.inf if scans is None else LOOKS_PER_SCAN * checked.whole("scan_budget", scans, 1, 10**9),
+        "budget": AMPLE,  # until the build has found what is needed
+        "flight_budget": AMPLE,
         "delay": checked.whole("delay", given["delay"], 0, capacity.DELAY_TICKS),
         **check_times(given).settings(),
         "min_horizon": given["min_horizon"],

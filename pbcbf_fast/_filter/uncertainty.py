@@ -60,7 +60,6 @@ class Uncertainty:
             pushes=int(np.count_nonzero(self.disturbance)),
             channels=len(self.channels),
             others=others,
-            tube=others and others * (sizes.states + sizes.barriers) + 3 * sizes.barriers,
         )
 
     def settings(self, dt: float, sizes: Sizes) -> dict[str, Any]:

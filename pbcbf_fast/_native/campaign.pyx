@@ -87,7 +87,7 @@ cdef class Runner(ClosedLoop):
         self.verdict = program["kept_verdict"]
         self.forecast_rows = np.zeros(sizes.barriers * (4 + sizes.inputs + sizes.states))
         # An escape that was fitted at the build has its horizon cut short on purpose.
-        self.least_verdict = SETTLED if program["proven"].any() else OPEN if sizes.joint else FAILED
+        self.least_verdict = SETTLED if flt._is_tuned else OPEN if sizes.joint else FAILED
 
     cdef void rewind(self) noexcept nogil:
         """Undo everything that a run changes, but for the state."""

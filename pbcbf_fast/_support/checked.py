@@ -80,3 +80,8 @@ def function(name: str, value: Any) -> None:
     """Refuse what cannot be called."""
     if not callable(value):
         raise InvalidValueError(f"{name} must be a function, not {reprlib.repr(value)}")
+
+
+def shown(values: Array) -> str:
+    """A vector for a message, with what is only rounding left out."""
+    return "[" + ", ".join(f"{round(value, 9) + 0.0:.6g}" for value in values) + "]"

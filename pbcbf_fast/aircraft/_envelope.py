@@ -9,10 +9,8 @@ import numpy as np
 
 from pbcbf_fast import Barrier, Escape, SafetyFilter, System
 from pbcbf_fast._analysis.room import NoRoomError
-from pbcbf_fast._analysis.times import Times
-from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._filter import fixed
-from pbcbf_fast._filter.filter import _assemble
+from pbcbf_fast._filter import options as checks
+from pbcbf_fast._filter.build import Knowledge, Recipe, draft
 from pbcbf_fast._support import Array, checked
 from pbcbf_fast.aircraft import _curves, _flight, _limits, _recovery, _tuning
 from pbcbf_fast.aircraft._model import DEFAULT_LAG_S, FlightModel
@@ -31,13 +29,13 @@ HORIZON_SPARE = 1.15  # over the long recoveries that the tuning found
 # Of a predicted fall, which the rows keep in hand. With more than the recovery's inset, they would
 # fight its own swing toward the far limit.
 RESERVE = 0.8 * _tuning.INSET
-# Of its range. The load follows the elevator's position at once, and RK4 errs most in that.
-LEAST_LOAD_MARGIN = 0.002
 LOOK_AHEAD_S = 0.03  # of the rows; with more, they ring behind the actuator
 REVERSALS = 2.0  # for the load's rows, in times for which it moves the wrong way
-SCANS = 16  # in a flight; hostile ones take up to 7
 THROTTLE_WEIGHT = 0.25  # of the elevator's, as the throttle holds a speed far more smoothly
 
+STORED_SCANS = 16  # the preset `scan_budget` in pickles of format 2, which no user chose
+
+_DYNAMICS = _flight.actuated_dynamics, _recovery.dynamics_with_engine
 RECOVERY = Escape(_recovery.recover, _recovery.settled, "recovery")
 # The recovery was checked with these values, so with any others its `settled` would prove nothing.
 TUNED = [PLACE[name] for name in _recovery.NAMES if name not in BARRIERS]
@@ -97,46 +95,94 @@ class EnvelopeFilter(SafetyFilter):
 
     _plane: FlightModel
     _free_horizon: bool
+    _is_tuned = True
+
+    @classmethod
+    def _of(cls, plane: FlightModel, arguments: dict[str, Any]) -> SafetyFilter:
+        """A plain filter, if it has been made into something else."""
+        system, escapes = arguments["system"], arguments["escapes"]
+        free = arguments.get("horizon") is None
+        barriers = checks.check_barriers(arguments["barriers"])
+        if free and isinstance(system, System) and system._flat_params.size > PLACE["engine_lag"]:
+            arguments = arguments | {"horizon": _longest_horizon(plane, system)}
+        if (
+            arguments.get("method", "guarded") != "guarded"
+            or escapes not in ([RECOVERY], (RECOVERY,))
+            or getattr(system, "dynamics", None) not in _DYNAMICS
+            or tuple(barrier.h for barrier in barriers) != _heights(plane)
+        ):
+            return SafetyFilter(**arguments)
+        flt = cls.__new__(cls)
+        flt._plane, flt._free_horizon = plane, free
+        SafetyFilter.__init__(flt, **arguments)
+        return flt
 
     def replace(self, **changes: Any) -> SafetyFilter:
-        free = changes["horizon"] is None if "horizon" in changes else self._free_horizon
-        changes |= {"horizon": _longest_horizon(self._plane, self.system)} if free else {}
-        return _fitted(super().replace(**changes), self._plane, free)
+        return super().replace(**({"horizon": None} if self._free_horizon else {}) | changes)
+
+    def _another(self, arguments: dict[str, Any]) -> SafetyFilter:
+        return self._of(self._plane, arguments)
+
+    def _build(self, recipe: Recipe) -> None:
+        recipe = dataclasses.replace(recipe, knowledge=_knowledge(self._plane, recipe))
+        if recipe.fresh:
+            recipe = _tuned(self._plane, recipe, self._free_horizon)
+        elif recipe.options["scan_budget"] == STORED_SCANS:
+            recipe = dataclasses.replace(recipe, options={**recipe.options, "scan_budget": None})
+        super()._build(dataclasses.replace(recipe, knowledge=_knowledge(self._plane, recipe)))
 
 
-def _refusal(flt: SafetyFilter, plane: FlightModel, barrier: int) -> NoRoomError:
-    limits, program = list(_limits.limits(plane).values()), flt._program
-    named = [str(limits[k].with_si(flt.params[LIMITS[k]])) for k in (barrier, barrier ^ 1)]
-    p, bank = program["params"], math.acos(min(abs(flt.params[_flight.COS_BANK]), 1.0))
+def _refusal(recipe: Recipe, plane: FlightModel, barrier: int) -> NoRoomError:
+    limits, p = list(_limits.limits(plane).values()), recipe.system.params
+    named = [str(limits[k].with_si(p[LIMITS[k]])) for k in (barrier, barrier ^ 1)]
+    bank = math.acos(min(abs(p[_flight.COS_BANK]), 1.0))
     suspects = [f"the bank of {math.degrees(bank):.3g} deg"] if bank else []
     suspects += [f"the elevator's travel, rate and lag of {p[kernel.ELEVATOR_LAG]:g} s"]
-    suspects += ["the thrust", f"the tick of {flt.dt:g} s"]
-    suspects += ["the margins"] if any(barrier.margin for barrier in flt.barriers) else []
-    suspects += ["the declared bounds"] if program.sizes.bounded else []
-    suspects += (
-        [] if flt._options["horizon"] == _longest_horizon(plane, flt.system) else ["the horizon"]
-    )
+    suspects += ["the thrust", f"the tick of {recipe.options['dt']:g} s"]
+    suspects += ["the margins"] if any(barrier.margin for barrier in recipe.barriers) else []
+    suspects += ["the declared bounds"] if recipe.bounds.channels else []
+    suspects += ["the horizon"] * (recipe.options["horizon"] != _longest_horizon(plane, recipe.system))
     return NoRoomError(
         f"{plane.name} cannot recover to steady flight within its limits: {named[0]} and "
         f"{named[1]} leave no room. Check them, and {', '.join(suspects)}"
     )
 
 
-def _suit_the_search(plane: FlightModel, program: Program) -> None:
-    """Set the rows' look-ahead, and what new flights keep in hand."""
-    dt, loads = program["dt"][0], slice(BARRIERS.index("load_max"), BARRIERS.index("load_min") + 1)
-    program["look_ahead"] = min(max(LOOK_AHEAD_S, 1.5 * dt), 3.0 * dt)
+def _knowledge(plane: FlightModel, recipe: Recipe) -> Knowledge:
+    p, dt = recipe.system.params, recipe.options["dt"]
+    look_ahead = np.full(len(BARRIERS), min(max(LOOK_AHEAD_S, 1.5 * dt), 3.0 * dt))
     # A pull first lowers the load, by the elevator's own lift. Behind a rate limit, the rows must
     # see past that, or they would take the elevator for the wrong way round.
-    lift_share = max(plane.CL_de, 0.0) / program["params"][PLACE["lift_slope"]]
+    lift_share = max(plane.CL_de, 0.0) / p[PLACE["lift_slope"]]
     reversal = math.sqrt(lift_share / elevator_power(plane)) if plane.elevator_rate_deg_s else 0.0
-    program["look_ahead"][loads] = max(3.0 * dt, REVERSALS * reversal)
-    span = np.ptp(program["params"][list(LIMITS)][loads])
-    program["margin"][loads] = np.maximum(program["margin"][loads], LEAST_LOAD_MARGIN * span)
-    if not program.sizes.pushes:
-        program["reserve"] = RESERVE
-    if plane.modes().short_period.stable:  # then no rounding can grow into a fall
-        program["authority_in_hand"] = 0.0
+    look_ahead[[BARRIERS.index("load_max"), BARRIERS.index("load_min")]] = max(3.0 * dt, REVERSALS * reversal)
+    speeds = p[PLACE["home_speed"]] + np.array([-1.0, 1.0]) * p[PLACE["settled_speed"]]
+    line = (
+        "recovery: trades speed for height with elevator and throttle, inside every limit. It is "
+        "settled near steady flight from {:.4g} to {:.4g} m/s, from where it was found to keep "
+        "every limit and come back."
+    ).format(*speeds)
+    x, u = plane.trim()
+    start = np.append(x[:4], u)[: recipe.system.n_states], u
+    reserve = None if recipe.bounds.disturbance.any() else RESERVE
+    return Knowledge(start, look_ahead, reserve, plane.modes().short_period.stable, (line,))
+
+
+def _tuned(plane: FlightModel, recipe: Recipe, free_horizon: bool) -> Recipe:
+    """With the recovery's gains and terminal set in its parameters, and a horizon to suit."""
+    program, system = draft(recipe), recipe.system
+    room = np.array(SIDES) * system.params[list(LIMITS)] - program["margin"]
+    for barrier in np.flatnonzero(room[::2] + room[1::2] <= 0.0):
+        raise _refusal(recipe, plane, 2 * int(barrier))
+    in_the_way, longest = _tuning.fit(plane, program)
+    if in_the_way is not None:
+        raise _refusal(recipe, plane, in_the_way)
+    horizon = recipe.options["horizon"]
+    if free_horizon:  # it sets the default budget
+        spare = HORIZON_SPARE * (2.0 if program.sizes.biased else 1.0)  # an error slows it
+        horizon = min(spare * longest, horizon)
+    system = dataclasses.replace(system, params=program["params"].copy())
+    return dataclasses.replace(recipe, system=system, options={**recipe.options, "horizon": horizon})
 
 
 def _prediction_step(plane: FlightModel, engine_lag: float) -> float:
@@ -144,49 +190,6 @@ def _prediction_step(plane: FlightModel, engine_lag: float) -> float:
     if plane.elevator_rate_deg_s:  # RK4 errs by step^2 / lag where the rate leaves its limit
         lag = math.sqrt(lag * min(lag, DEFAULT_LAG_S))
     return min(STEP_LAGS * min(lag, engine_lag or math.inf), STEP_RADIANS / pitch_frequency(plane))
-
-
-def _fitted(flt: SafetyFilter, plane: FlightModel, free_horizon: bool) -> SafetyFilter:
-    """The filter with its recovery tuned, unless it has been made into something else."""
-    options, system = flt._options, flt.system
-    if (
-        (options["method"], options["escapes"]) != ("guarded", (RECOVERY,))
-        or system.dynamics not in (_flight.actuated_dynamics, _recovery.dynamics_with_engine)
-        or tuple(barrier.h for barrier in flt.barriers) != _heights(plane)
-    ):
-        return flt
-    program, p = flt._program, flt._program["params"]
-    room = np.array(SIDES) * p[list(LIMITS)] - program["margin"]
-    for barrier in np.flatnonzero(room[::2] + room[1::2] <= 0.0):
-        raise _refusal(flt, plane, 2 * int(barrier))
-    program["proven"][len(BARRIERS)], program["restless"][len(BARRIERS)] = 1.0, 0.0
-    _suit_the_search(plane, program)
-    in_the_way, longest = _tuning.fit(plane, program)
-    if in_the_way is not None:
-        raise _refusal(flt, plane, in_the_way)
-    if free_horizon:  # it sets the worst case
-        spare = HORIZON_SPARE * (2.0 if program.sizes.biased else 1.0)  # an error slows it
-        horizon = options["horizon"] = min(spare * longest, options["horizon"])
-        step, resolution = program["prediction_step"][0], program["resolution"][0]
-        program.update(Times(flt.dt, horizon, step, resolution, step).settings())
-
-    speeds = p[PLACE["home_speed"]] + np.array([-1.0, 1.0]) * p[PLACE["settled_speed"]]
-    line = (
-        "recovery: trades speed for height with elevator and throttle, inside every limit. It is "
-        "settled near steady flight from {:.4g} to {:.4g} m/s, from where it was found to keep "
-        "every limit and come back."
-    ).format(*speeds)
-    built, untuned = p.copy(), _unread(p)
-    built[untuned] = system.params[untuned]  # a change to these is still a fault
-    system = System(system.dynamics, system.n_states, system.inputs, built, fixed=system.fixed)
-    program.update(fixed.settings(system))
-    attributes = vars(flt) | {
-        "_plane": plane,
-        "_free_horizon": free_horizon,
-        "_system": system,
-        "_account": dataclasses.replace(flt._account, escapes=(line,), settles=True),
-    }
-    return _assemble(EnvelopeFilter, attributes, program.model, program.fields())
 
 
 def envelope_filter(
@@ -210,11 +213,7 @@ def envelope_filter(
         "prediction_step": step,
         "weights": [1.0 / travel**2, THROTTLE_WEIGHT / kernel.FULL_THROTTLE**2],
         "guard_budget": 2,
-        "scan_budget": SCANS if plane.table_CL is None else None,  # a table is scanned all along
         "on_bad_state": "nominal",  # a failed sensor hands the aircraft to the pilot
     }
-    # The load follows a lift table's corners only as fast as alpha moves, so none can hide.
-    preset["resolution"] = options.get("prediction_step") or step
-    free = options.get("horizon") is None
-    options |= {"horizon": _longest_horizon(plane, system)} if free else {}
-    return _fitted(SafetyFilter(system, barriers, dt, **(preset | options)), plane, free)
+    given = {"system": system, "barriers": barriers, "dt": dt}
+    return EnvelopeFilter._of(plane, given | preset | options)

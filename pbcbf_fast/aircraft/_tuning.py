@@ -1,4 +1,4 @@
-"""Fitting the recovery to an aircraft and its limits: its aims, its gains and its haven."""
+"""Fitting the recovery to an aircraft and its limits: its aims, its gains and its terminal set."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from pbcbf_fast._analysis.probing import scatter
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._support import Array
-from pbcbf_fast.aircraft import _curves, _haven
+from pbcbf_fast.aircraft import _curves, _terminal_set
 from pbcbf_fast.aircraft._model import FlightModel
 from pbcbf_fast.aircraft._recovery import BARRIERS, LIMITS, PLACE, SIDES
 from pbcbf_fast.aircraft.protection import pitch_frequency
@@ -23,7 +23,7 @@ SPARE_THRUST, MOST_SPARE = 0.2, 0.4  # of the weight, and of the thrust
 FREQUENCIES = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0)  # of the pitch loop, over the aircraft's own
 PATH_GAINS = (0.15, 0.3)  # over that frequency
 NEARLY_BEST = 0.97  # the gentlest gains that do this well are taken, as they forgive most
-SPEED_SHARES = (1.0, 0.6, 0.3)  # of the speeds that the haven might span
+SPEED_SHARES = (1.0, 0.6, 0.3)  # of the speeds that the terminal set might span
 HARD_STATES = 80
 MOST_HARD_STATES = 0.95  # the last few are far corners, which would lengthen every worst case
 SPEEDS_FROM_LIMIT = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5)  # as shares of their range
@@ -34,7 +34,7 @@ def _write(p: Array, **values: float) -> None:
 
 
 def aim(plane: FlightModel, p: Array, margins: Array, speed_share: float = 1.0) -> None:
-    """Write all of the recovery's parameters, with gains and a haven that are first guesses."""
+    """Write all of the recovery's parameters, with gains and a terminal set that are first guesses."""
     limits, trim_alpha = p[list(LIMITS)], plane.trim()[0][3]
     held = dict(zip(BARRIERS, limits - np.array(SIDES) * margins, strict=True))
     ranges = {name: abs(held[name] - held[BARRIERS[k ^ 1]]) for k, name in enumerate(BARRIERS)}
@@ -113,17 +113,10 @@ def _held_stick_states(plane: FlightModel, program: Program) -> Array:
     return np.column_stack(columns[: program.sizes.states])
 
 
-def _step_seconds(program: Program) -> float:
-    """The time that a counted step stands for. A tube's other flights are counted too."""
-    rk4_steps = program["hold_steps"][0] * (1 + program.sizes.others * program["uncertain"][0])
-    return float(program["step_ticks"][0] * program["dt"][0] / rk4_steps)
-
-
 def _recovery_seconds(program: Program, states: Array) -> Array:
     """How long each state takes to settle, or infinity if it does not or loses a limit."""
     flights = [program.forecast(x, gradient=False) for x in states]
-    step = _step_seconds(program)
-    return np.array([step * flight.steps if flight.settled else math.inf for flight in flights])
+    return np.array([flight.seconds if flight.settled else math.inf for flight in flights])
 
 
 def _ranked_gains(plane: FlightModel, program: Program) -> list[tuple[float, float]]:
@@ -140,7 +133,7 @@ def _ranked_gains(plane: FlightModel, program: Program) -> list[tuple[float, flo
 
 
 def fit(plane: FlightModel, program: Program) -> tuple[int | None, float]:
-    """Choose the gains, and the largest haven that passes its check.
+    """Choose the gains, and the largest terminal set that passes its check.
 
     Returns the barrier in the way if none does, and the seconds that a recovery may need.
     """
@@ -148,14 +141,14 @@ def fit(plane: FlightModel, program: Program) -> tuple[int | None, float]:
     aim(plane, p, program["margin"])
     if not p[PLACE["speed_span"]] > 0.0:
         return BARRIERS.index("speed_max"), math.inf
-    program["uncertain"] = 0.0  # the gains suit the model as it is, and the haven any error too
+    program["uncertain"] = 0.0  # the gains suit the model as it is, and the terminal set any error too
     ranked = _ranked_gains(plane, program)
     program["uncertain"] = declared
     x, u = plane.trim()
     for speed_share, gains in itertools.product(SPEED_SHARES, ranked):
         aim(plane, p, program["margin"], speed_share)
         _set_gains(p, *gains)
-        found = _haven.enlarge(program, x[3], u[0])
+        found = _terminal_set.enlarge(program, x[3], u[0])
         if found.in_the_way is None:
             break
     seconds = _recovery_seconds(program, _hard_states(plane, program))
@@ -163,4 +156,4 @@ def fit(plane: FlightModel, program: Program) -> tuple[int | None, float]:
     # No row sees the horizon coming, so an aircraft that is held against it would chatter.
     seconds = _recovery_seconds(program, _held_stick_states(plane, program))
     longest = seconds[np.isfinite(seconds)].max(initial=longest)
-    return found.in_the_way, max(float(longest), found.steps * _step_seconds(program))
+    return found.in_the_way, max(float(longest), found.seconds)

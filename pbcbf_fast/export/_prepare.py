@@ -54,5 +54,5 @@ def _as_new(flt: SafetyFilter) -> Program:
         raise InvalidValueError(complaint)
     program = _vectors.clone(flt._program)
     program.work[program.spans["status"].start :] = 0.0
-    program["exhaust"] = 0.0
+    program["forced"] = 0.0
     return program

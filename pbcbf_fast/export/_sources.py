@@ -15,7 +15,7 @@ from pbcbf_fast._support import capacity
 from pbcbf_fast.export._meanings import barrier_units, meanings
 from pbcbf_fast.export._names import doubles, identifier, quoted
 from pbcbf_fast.export._targets import Target
-from pbcbf_fast.export._vectors import Vectors, clone
+from pbcbf_fast.export._vectors import Vectors
 from pbcbf_fast.kernels import codes
 from pbcbf_fast.scenarios import Scenario
 
@@ -23,7 +23,7 @@ MOST_LISTED = 64  # more parameters or barriers would bury the interface
 STAMP_BYTES = 8
 # A replay's tolerance. Differences magnify the last bit of a sine, in which libraries differ.
 SAME_LIBM, OTHER_LIBM = "1e-9", "1e-6"
-_READ_IN_C = ("params", "h", "h_p", "exhaust", "escape", "settled", "error", *fixed.FIELDS)
+_READ_IN_C = ("params", "h", "h_p", "forced", "escape", "settled", "error", *fixed.FIELDS)
 _NO_NETWORK = "# The emulated board gets no network, so QEMU warns that its adapter has no peer.\n"
 
 
@@ -68,7 +68,8 @@ def describe(
         "delay": int(program["delay"][0]),
         **{key: doubles(getattr(limits, key)) for key in ("lower", "upper", "neutral")},
         "ranges": doubles(program["scale"]),
-        "max_rk4_steps": _most_steps(program, vectors),
+        "max_rk4_steps": _most_steps(program),
+        "budget": flt.budget,
         "cells": program.work.size,
         "workspace_bytes": program.work.nbytes + STAMP_BYTES,
         "stamp": f"0x{hashlib.sha256(identity).hexdigest()[: 2 * STAMP_BYTES]}",
@@ -91,14 +92,10 @@ def describe(
     return {key: str(value) for key, value in values.items()}
 
 
-def _most_steps(program: Program, vectors: Vectors) -> int:
-    """The kernels' own caps, read off a tick that is forced to reach them all."""
-    forced = clone(program)
-    forced["exhaust"] = codes.EVERY_FLIGHT
-    forced.call("reset", forced["neutral"])
-    out = np.empty(program.sizes.inputs)
-    forced.call("step", vectors.example_state, vectors.example_nominal, out, 0, 0)
-    return int(forced["rk4_steps"][0])
+def _most_steps(program: Program) -> int:
+    """No RK4 step is charged less than the cheaper of these."""
+    cheapest = min(program["step_cost"][0], program["lanes_cost"][0])
+    return int(program["budget"][0] // cheapest)
 
 
 def _parameter_indices(flt: SafetyFilter) -> dict[str, int]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from pbcbf_fast import SafetyFilter
 from pbcbf_fast._support import Array
-from pbcbf_fast.kernels.certify.tolerances import FAINT, STILL
+from pbcbf_fast.kernels.certify.tolerances import STILL
+from pbcbf_fast.kernels.enclosure import FAINT
 from pbcbf_fast.replay._log import Samples
 
 MOST_ROUNDS = 60  # a lag as short as the tick takes seven

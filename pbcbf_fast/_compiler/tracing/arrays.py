@@ -228,7 +228,6 @@ def adopt(result: Any) -> Any:
         return result._make(items) if hasattr(result, "_make") else type(result)(items)
     if not isinstance(result, np.ndarray) or result.dtype.kind not in KINDS:
         return result
-    recording.get().uses_arrays = True
     lifted = lift(result)
     return plain(Traced(lifted.numbers.copy(), lifted.dtype))
 

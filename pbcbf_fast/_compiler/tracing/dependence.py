@@ -1,15 +1,20 @@
-"""What a trace's results depend on. As in `reads`, no real dependence is missed."""
+"""What a trace's results depend on, at every state. No real dependence is missed."""
 
-from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._compiler.tracing.graph import Graph, Node
+from pbcbf_fast._compiler.model import Facts, Role
+from pbcbf_fast._compiler.tracing.graph import ARITHMETIC, LIBM, Graph, Node
 from pbcbf_fast._compiler.tracing.trace import Trace
 
-# Whatever is not listed counts as rough, for the reasons in `roughness`.
+# Whatever is not listed is rough: it may hide a second dip. That includes exp and tanh, from which
+# soft minima and narrow hills are made.
 _SMOOTH = {
     *("load", "fadd", "fsub", "fmul", "fdiv", "fneg", "sqrt", "cbrt", "pow"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "log", "log2", "log10", "log1p"),
 }
 _SIGNS = {"fadd": (1.0, 1.0), "fsub": (1.0, -1.0), "fneg": (-1.0,)}
+# What an operation costs, in additions.
+_COSTS = dict.fromkeys(LIBM, 40) | dict.fromkeys(ARITHMETIC, 1) | {"constant": 0, "load": 0}
+_COSTS |= dict.fromkeys(("fabs", "floor", "ceil", "trunc", "rint", "copysign"), 1)
+_COSTS |= {"fdiv": 6, "sqrt": 8, "lookup": 6}
 
 
 def _weights(graph: Graph, node: Node) -> tuple[float, ...] | None:
@@ -22,8 +27,7 @@ def _weights(graph: Graph, node: Node) -> tuple[float, ...] | None:
     return _SIGNS.get(node.operation)
 
 
-def dependence(role: Role, found: Trace) -> tuple[list[int], list[list[float] | None], list[bool]]:
-    """For each result a bit for each entry of x and u; their frequencies; and which are rough."""
+def facts(role: Role, found: Trace) -> Facts:
     graph, first, count = found.graph, {}, 0
     for name in ("x", "u"):
         first[name], count = count, count + (role.arguments.get(name) or 0)
@@ -32,6 +36,7 @@ def dependence(role: Role, found: Trace) -> tuple[list[int], list[list[float] | 
     factors: dict[int, dict[int, float]] = {}  # by column, where it enters as a plain term
     frequencies: list[set[float]] = [set() for _ in range(count)]
     no_angles: set[int] = set()
+    params: set[int] = set()
     for number in sorted(graph.behind(found.results)):
         node, own, terms = graph.nodes[number], 0, {}
         for operand in node.operands:
@@ -42,6 +47,8 @@ def dependence(role: Role, found: Trace) -> tuple[list[int], list[list[float] | 
             own |= sum(1 << column for column in columns)
             terms = {start: 1.0}
             no_angles.update(columns if node.operands else ())
+        elif node.table >= 0 and table.name == "p":
+            params.add(-1 if node.operands else int(node.value))
         weights = _weights(graph, node)
         for k, operand in enumerate(node.operands):
             for column, factor in factors[operand].items():
@@ -56,8 +63,10 @@ def dependence(role: Role, found: Trace) -> tuple[list[int], list[list[float] | 
             node.operation not in _SMOOTH or any(rough[operand] for operand in node.operands)
         )
     no_angles.update(column for result in found.results for column in factors[result])
-    return (
+    return Facts(
         [bits[result] for result in found.results],
         [None if k in no_angles else sorted(each) for k, each in enumerate(frequencies)],
         [rough[result] for result in found.results],
+        None if -1 in params else sorted(params),
+        sum(_COSTS.get(graph.nodes[number].operation, 2) for number in bits),
     )

@@ -70,7 +70,6 @@ def each(record: Callable[..., int], *operands: Traced, kind: np.dtype[Any] = FL
     graph = recording.get()
     if not any(operand.numbers.ndim for operand in operands):
         return plain(Traced(record(*(graph.read(int(o.numbers)) for o in operands)), kind))
-    graph.uses_arrays = True
     spread = np.broadcast_arrays(*(operand.numbers for operand in operands))
     return Traced(np.reshape(list(map(record, *map(entries, spread))), spread[0].shape), kind)
 
@@ -122,7 +121,6 @@ def reduce(
     ufunc: np.ufunc, array: Any, axis: Any = 0, *, keepdims: bool = False, initial: Any = None
 ) -> Any:
     graph, array = recording.get(), lift(array)
-    graph.uses_arrays = True
     kind = KINDS[ufunc.reduce(np.ones(1, array.dtype)).dtype.kind]
     if not (operation := _operation(ufunc, kind)):
         raise unknown(ufunc.reduce)

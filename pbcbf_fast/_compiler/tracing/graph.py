@@ -85,6 +85,15 @@ class Table(NamedTuple):
     unscanned: bool = False  # the tick has not made sure that its entries are finite
 
 
+class Grid(NamedTuple):
+    """What an interpolation reads, so that it can be bounded as a whole."""
+
+    table: int
+    first: int
+    axes: tuple[int, ...]  # the length and the stride of each
+    places: tuple[int, ...]  # in cells
+
+
 class Check(NamedTuple):
     """Where ``failed`` is true, Python would have raised."""
 
@@ -105,9 +114,10 @@ class Graph:
         self.nodes = [Node("constant"), Node("constant", value=1.0), Node("stale")]
         self.tables: list[Table] = []
         self.checks: dict[Check, None] = {}
+        self.grids: dict[int, Grid] = {}  # by the operation that gives the interpolated value
         self.path: tuple[Turn, ...] = ()
-        self.uses_arrays = False
         self.cuts_a_loop = False
+        self.has_own_waves = False  # it calls the branch-free trigonometry, which Numba keeps
         self.refusals: list[UntraceableError] = []  # in case the function catches one
         self.copies: list[list[tuple[Any, Any]]] = []  # lists that may be one, with their contents
         self.windows: dict[int, tuple[Any, Any, Any]] = {}  # by buffer: a row, its array and index

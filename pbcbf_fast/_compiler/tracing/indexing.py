@@ -62,7 +62,7 @@ def _split(shape: tuple[int, ...], index: tuple[Any, ...]) -> tuple[Any, dict[in
     return tuple(fixed), found
 
 
-def _strides(numbers: Numbers) -> tuple[int, list[int]] | None:
+def strides_of(numbers: Numbers) -> tuple[int, list[int]] | None:
     """The table and the strides in it, if the array is a regular view of one."""
     graph, first = recording.get(), int(numbers.flat[0])
     if first >= 0:
@@ -101,11 +101,11 @@ def _candidates(array: Traced, fixed: Any, moving: dict[int, Any]) -> Any:
 def _gather(array: Traced, index: tuple[Any, ...]) -> Traced:
     graph = recording.get()
     fixed, moving = _split(array.shape, index)
-    numbers, view = array.numbers, _strides(array.numbers)
+    numbers, view = array.numbers, strides_of(array.numbers)
     if view is None and (values := constants(array)) is not None:
         table = graph.add_table(array.size, values=values.astype(np.float64).ravel())
         numbers = table.reshape(array.shape)
-        view = _strides(numbers)
+        view = strides_of(numbers)
     found = []
     if view:
         starts = [graph.locate(number)[1] for number in np.ravel(numbers[fixed]).tolist()]

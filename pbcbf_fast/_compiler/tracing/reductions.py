@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast import _grid
-from pbcbf_fast._compiler.tracing.arrays import INT, Traced, call, lift, lower, stands_for
+from pbcbf_fast._compiler.tracing.arrays import INT, Traced, call, entries, lift, lower, stands_for
 from pbcbf_fast._compiler.tracing.elementwise import accumulate, reduce, where
+from pbcbf_fast._compiler.tracing.graph import Grid, recording
+from pbcbf_fast._compiler.tracing.indexing import strides_of
+from pbcbf_fast.kernels.codes import GRID_AXES
 
 
 def _reduction(ufunc: np.ufunc, array: Any, axis: Any = None, **options: Any) -> Any:
@@ -156,7 +159,18 @@ def _on_grid(
     values: Any, point: Any, origin: Any = 0.0, spacing: Any = 1.0, outside: Any = None
 ) -> Any:
     place = _grid.in_cells(lift(values), lift(point), lift(origin), lift(spacing))
-    return _grid.blend(lift(values), lift(place), outside)
+    return _grid.blend(lift(values), lift(place), outside, _weigh)
+
+
+def _weigh(grid: Traced, place: Any) -> Any:
+    graph, value = recording.get(), _grid.weigh(grid, place)
+    if grid.ndim <= GRID_AXES and (view := strides_of(grid.numbers)):
+        first = graph.locate(int(grid.numbers.flat[0]))[1]
+        axes = tuple(number for axis in zip(grid.shape, view[1], strict=True) for number in axis)
+        points = lift(place).numbers.reshape(-1, grid.ndim)
+        for number, point in zip(entries(lift(value).numbers), points, strict=True):
+            graph.grids[number] = Grid(view[0], first, axes, tuple(entries(point)))
+    return value
 
 
 @stands_for(np.trace)

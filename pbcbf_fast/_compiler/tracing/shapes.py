@@ -44,7 +44,6 @@ def _rearrange(function: Any, arrays: Container[int], /, *args: Any, **options: 
 
     if not args or options.keys() & {"out", "values", "constant_values"}:
         raise unknown(f"{function.__name__} with those keywords")
-    recording.get().uses_arrays = True
     dtype = options.pop("dtype", None)
     given = [numbers(arg) if k in arrays else lower(arg) for k, arg in enumerate(args)]
     result = wrap(function(*given, **{key: lower(value) for key, value in options.items()}))
@@ -63,7 +62,6 @@ for _name, _arrays in {
 
 @stands_for(np.array, always=True)
 def _array(given: Any, dtype: Any = None, *, copy: Any = True, ndmin: int = 0) -> Any:
-    recording.get().uses_arrays = True
     array = lift(given)
     array = lift(array.astype(dtype or array.dtype, bool(copy) or array is not given))
     return plain(array.reshape((1,) * (ndmin - array.ndim) + array.shape))

@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import math
 import types
 import warnings
 from collections.abc import Callable
@@ -11,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._compiler.snapshot import JOINERS, codes_in, rebuild
+from pbcbf_fast._compiler.snapshot import JOINERS, codes_in, rebuild, snapshot
 from pbcbf_fast._compiler.tracing import indexing, linear_algebra, reductions  # noqa: F401  (rules)
-from pbcbf_fast._compiler.tracing.arrays import BOOL, KINDS, Traced, entries, lift, plain
+from pbcbf_fast._compiler.tracing.arrays import BOOL, KINDS, Traced, call, entries, lift, plain
 from pbcbf_fast._compiler.tracing.blame import SCOPE, blame, place_of
 from pbcbf_fast._compiler.tracing.branches import Flow, Frame, flow_of
 from pbcbf_fast._compiler.tracing.constants import FixedDict, FixedList, Object
@@ -28,6 +29,7 @@ from pbcbf_fast._compiler.tracing.python import BUILT_INS, stand_in
 from pbcbf_fast._compiler.tracing.shapes import Joiner
 from pbcbf_fast._support import capacity
 from pbcbf_fast.errors import ModelError
+from pbcbf_fast.kernels import trigonometry
 
 
 @dataclass(frozen=True)
@@ -120,14 +122,30 @@ def _results(role: Role, result: Any, graph: Graph) -> list[int]:
         raise ModelError(
             f"{role.label} returns {str(result).lower():.40}; {role.expectation}, on every branch"
         ) from None
-    graph.uses_arrays |= isinstance(result, list)
     found = [number for part in parts for number in entries(part.numbers)]
     role.check_results(len(found), truth_values=any(part.dtype == BOOL for part in parts))
     return found
 
 
+def _own_wave(*functions: Any) -> Callable[..., Any]:
+    """The branch-free trigonometry rounds by adding a large number, which no bound could follow."""
+
+    def record(*arguments: Any) -> Any:
+        recording.get().has_own_waves = True
+        values = tuple(call(function, *arguments) for function in functions)
+        return values if len(values) > 1 else values[0]
+
+    return record
+
+
+_OWN_WAVES = {
+    snapshot(trigonometry.atan2).digest: _own_wave(math.atan2),
+    snapshot(trigonometry.sincos).digest: _own_wave(math.sin, math.cos),
+}
+
+
 def _attempt(role: Role, runner: _Runner, graph: Graph) -> Trace:
-    function = rebuild(role.function, runner.convert, BUILT_INS)
+    function = rebuild(role.function, runner.convert, BUILT_INS, dict(_OWN_WAVES))
     arguments = _arguments(role, graph)
     results = _results(role, function(*(_presented(role, *a) for a in arguments.items())), graph)
     if runner.catches and graph.refusals:  # the function went on as if its own code had failed

@@ -32,9 +32,10 @@ extern "C" {
 #define @{NAME}_INPUT_UPPER {@{upper}}
 #define @{NAME}_INPUT_NEUTRAL {@{neutral}}
 @{extra_definitions}
-/* The bound on work: no tick takes more RK4 steps of the model than this, whatever it is given.
- * A step that carries several trajectories side by side counts once. Every other loop has a fixed
- * cap too, and there is no recursion. To time such a tick, see @{name}_init_worst_case. */
+/* The bound on work: no tick does more than this many evaluations of the model's worth, or takes
+ * more RK4 steps than this, whatever it is given. A step that carries several trajectories side by
+ * side counts once. There is no recursion. To time such a tick, see @{name}_init_worst_case. */
+#define @{NAME}_BUDGET @{budget}
 #define @{NAME}_MAX_RK4_STEPS @{max_rk4_steps}
 
 /* What a tick did. None is 0, so zeroed memory never reads as a result. */
@@ -63,8 +64,8 @@ typedef struct @{name}_workspace {
  * Returns false if `work` is NULL. */
 bool @{name}_init(@{name}_workspace *work);
 
-/* As @{name}_init, for timing and never for flying: each tick with a finite state then runs
- * every loop to its cap, and certifies nothing. */
+/* As @{name}_init, for timing and never for flying: each tick with a finite state then spends
+ * the whole budget, and certifies nothing. */
 bool @{name}_init_worst_case(@{name}_workspace *work);
 
 /* Run one tick, and return its status. `x` holds the states, and `nominal` and `out` the inputs.

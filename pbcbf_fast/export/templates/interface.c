@@ -4,7 +4,7 @@
 int kernel_tick(double *cells, const double *x, const double *nominal, double *out);
 void kernel_forget(double *cells, const double *under_way);
 
-enum { PARAMS_AT = @{params_at}, H_AT = @{h_at}, H_P_AT = @{h_p_at}, EXHAUST_AT = @{exhaust_at} };
+enum { PARAMS_AT = @{params_at}, H_AT = @{h_at}, H_P_AT = @{h_p_at}, FORCED_AT = @{forced_at} };
 
 /* The workspace's first cells. They may hold a map, on which a C compiler would choke as text. */
 __asm__(".pushsection .rodata\n.balign 8\nsettings: .incbin \"settings.bin\"\n.popsection");
@@ -34,7 +34,7 @@ bool @{name}_init_worst_case(@{name}_workspace *work)
 {
     if (!@{name}_init(work))
         return false;
-    work->cells[EXHAUST_AT] = 1.0;
+    work->cells[FORCED_AT] = 1.0;
     return true;
 }
 

@@ -1,9 +1,9 @@
-"""The haven: the states in which the recovery is settled, and the check that it is so.
+"""The terminal set: the states in which the recovery is settled, and the check that it is so.
 
 It is a rounded box about steady flight, in the `departures`. The checker flies the recovery,
 held as the filter holds it, from states all over a larger box. Each flight must keep every limit
-and reach a smaller one. So whatever leaves the haven comes back to it safely, again and again: the
-haven, with the flights that start in it, is invariant.
+and reach a smaller one. So whatever leaves the terminal set comes back to it safely, again and again: the
+terminal set, with the flights that start in it, is invariant.
 """
 
 import math
@@ -37,7 +37,7 @@ class Check(NamedTuple):
 
     in_the_way: int | None  # if one failed, the barrier that it came nearest to
     room: Array  # each barrier's lowest value
-    steps: int  # in the longest
+    seconds: float  # of the longest
 
 
 def _onto_the_surface(points: Array) -> Array:
@@ -77,7 +77,7 @@ def state_with(departures: Array, p: Array, alpha: float, elevator: float) -> Ar
 
 
 def _check(program: Program, widths: Array, alpha: float, elevator: float) -> Check:
-    points, tried, lowest, steps = _first_points(widths.size), [], [], 0
+    points, tried, lowest, seconds = _first_points(widths.size), [], [], 0.0
     for turn in range(1 + ROUNDS):
         for point in points:
             x = state_with(point * widths, program["params"], alpha, elevator)
@@ -85,15 +85,15 @@ def _check(program: Program, widths: Array, alpha: float, elevator: float) -> Ch
             if not (flight.settled and (flight.h_p > program["margin"]).all()):
                 ranges = np.repeat(flight.h[::2] + flight.h[1::2], 2)
                 shares = (flight.h_p - program["margin"]) / ranges
-                return Check(int(shares.argmin()), flight.h_p, flight.steps)
-            steps = max(steps, flight.steps)
+                return Check(int(shares.argmin()), flight.h_p, flight.seconds)
+            seconds = max(seconds, flight.seconds)
             tried.append(point)
             lowest.append(flight.h_p)
         nearest = np.repeat(np.array(tried)[np.argmin(lowest, axis=0)], NEIGHBOURS, axis=0)
         points = _onto_the_surface(
             nearest + 0.3 * 0.5**turn * scatter(len(nearest), widths.size, turn)
         )
-    return Check(None, np.min(lowest, axis=0), steps)
+    return Check(None, np.min(lowest, axis=0), seconds)
 
 
 def enlarge(program: Program, alpha: float, elevator: float) -> Check:

@@ -7,12 +7,15 @@ import numpy as np
 
 from pbcbf_fast._analysis.probing import why_not_derived
 from pbcbf_fast._analysis.times import Times
-from pbcbf_fast._analysis.wiring import Wiring
+from pbcbf_fast._analysis.wiring import Wiring, is_rough
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._escapes.audition import Result
+from pbcbf_fast._escapes.trials import Result
 from pbcbf_fast._escapes.candidates import Candidate, install, offer
 from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, settling
+from pbcbf_fast._escapes.samples import far_states
 from pbcbf_fast._escapes.schedule import choose_times
+from pbcbf_fast._escapes.trim import Trim
+from pbcbf_fast._support import Array
 from pbcbf_fast._system import Escape
 from pbcbf_fast.kernels import codes
 
@@ -20,11 +23,14 @@ IN_HAND = 1e-3  # of an unstable plant's limits: far above RK4's error, and too 
 MOST_BACKUPS = 4  # with more different ones, only that of the barrier most at risk is tried
 
 
-class Cast(NamedTuple):
+class Selection(NamedTuple):
     names: tuple[str, ...]  # of the laws, by number
     lines: tuple[str, ...]  # on each that is in use
     settles: bool
     derived: bool
+    refuted: tuple[str, ...]
+    samples: Array
+    far: Array  # the fastest states that the barriers allow
 
 
 def _written_backups(program: Program, barrier_names: Sequence[str]) -> list[Candidate]:
@@ -36,7 +42,7 @@ def _written_backups(program: Program, barrier_names: Sequence[str]) -> list[Can
     return [Candidate(f"{barrier_names[k]} backup", "written by you", law=k) for k in firsts]
 
 
-def cast_escapes(
+def select_escapes(
     program: Program,
     wiring: Wiring,
     times: Times,
@@ -44,7 +50,9 @@ def cast_escapes(
     listed: Sequence[tuple[str, Escape]],
     free_horizon: bool,
     free_step: bool,
-) -> Cast:
+    start: tuple[Array, Array] | None,
+    is_stable: bool,
+) -> Selection:
     """Write the escapes into the workspace, with the horizon and step if those are free."""
     count = program.sizes.barriers
     written = np.array([role is not None for role in program.model.backups])
@@ -53,21 +61,21 @@ def cast_escapes(
     if len(backups) > MOST_BACKUPS:
         backups = []
     hints = (hint_of(program, escape) for _, escape in listed)
-    stage = Stage(program, wiring, times, next(filter(None, hints), None))
+    stage = Stage(program, wiring, times, next(filter(None, hints), start and Trim(*start)))
 
-    def cast(times: Times) -> list[Result]:
+    def select(times: Times) -> list[Result]:
         asked = [stage.asked_for(e, name, count + k, times) for k, (name, e) in enumerate(listed)]
         own = stage.try_out(backups)
         if listed or not shared:
             return (asked or stage.derived(times)) + own
         # The backup of a lone barrier with a corner may have been written to end one fall, no more.
         unending = (own[0].endings == codes.OPEN).sum() > SOME * own[0].endings.size
-        needs_help = count == 1 and program["rough"][0] and unending
+        needs_help = count == 1 and is_rough(program.model.barriers[0]) and unending
         return own + (stage.derived(times, turns=False) if needs_help else [])
 
-    results = choose_times(stage, cast, free_horizon, free_step)
+    results = choose_times(stage, select, free_horizon, free_step)
     names = [f"{name} backup" for name in barrier_names] + [""] * program.sizes.escapes
-    laws, lines, places = [], [], iter(range(program.sizes.escapes))
+    laws, lines, refuted, places = [], [], [], iter(range(program.sizes.escapes))
     for place in range(0 if listed else program.sizes.escapes):
         install(program, Candidate("", ""), place)  # wipe what was only tried
     for result in results:
@@ -76,6 +84,7 @@ def cast_escapes(
         twins = sum(name.partition(" #")[0] == candidate.name for name in names[count:])
         names[laws[-1]] = f"{candidate.name} #{twins + 1}" if twins else candidate.name
         program["may_creep"][laws[-1]] = result.settles.sum() > SOME * result.settles.size
+        refuted += [f"escape {names[laws[-1]]!r}: {fault}" for fault in candidate.refuted]
         tally = f"{result.settles.sum()} of {result.settles.size}"
         lines.append(
             f"{names[laws[-1]]}: {candidate.summary}. It settled from {tally} sample states."
@@ -88,15 +97,17 @@ def cast_escapes(
         laws.append(codes.MOST_URGENT)
         lines.append("the backup of whichever barrier is most at risk.")
     offer(program, laws)
-    program["touchy"] = [bool(r and r.function.reads_first_argument) for r in program.model.laws]
-    program["touchy"][count:] += program["gain"].reshape(program.sizes.escapes, -1).any(axis=1)
+    program["is_feedback"] = [bool(r and r.function.reads_first_argument) for r in program.model.laws]
+    program["is_feedback"][count:] += program["gain"].reshape(program.sizes.escapes, -1).any(axis=1)
     for law in set(laws) - {codes.MOST_URGENT}:
-        program["calm"][law] = program.model.laws[law] is not None and stage.is_calm(law)
-    program["restless"][:count] = ~written
+        program["calm"][law] = program.model.laws[law] is None or stage.is_calm(law)
+    program["never_settles"][:count] = ~written
     for result in results:
-        if result.candidate in backups and result.settles.size and not result.settles.any():
-            program["restless"][result.candidate.law] = 1.0
-    program["authority_in_hand"] = IN_HAND if stage.is_unstable() else 0.0
+        if result.candidate.law is not None and result.candidate.law < count:
+            never = result.settles.size > 0 and not result.settles.any()
+            program["never_settles"][result.candidate.law] = never
+    program["authority_in_hand"] = IN_HAND if not is_stable and stage.is_unstable() else 0.0
     # A test of the user's own may hold only in places that were not sampled.
-    settles = any(program.model.settled) or settling(results) >= SOME
-    return Cast(tuple(names), tuple(lines), settles, derived)
+    settles = bool(program["unrefuted"].any()) or settling(results) >= SOME
+    far = far_states(program, *stage.start) if stage.start and settles and free_horizon else stage.states[:0]
+    return Selection(tuple(names), tuple(lines), settles, derived, tuple(refuted), stage.states, far)

@@ -1,12 +1,12 @@
 """A step in which the backup law switches, or turns too steeply for one RK4 step."""
 
+from ..escapes.backup import SWITCH_SHARE, backup_input
+from ..escapes.integrate import fly_segment, interpolate
 from ..layout import Pointer, Workspace
 from ..model import derivative, derivative_lanes
 from ..numerics.lanes import take_lane
 from ..numerics.vectors import copy
 from ..primitives import called, inlined, size, stack
-from .backup import SWITCH_SHARE, backup_input
-from .integrate import fly_segment, interpolate
 
 RESOLVED_SWITCHES = 4  # in one prediction; later ones wait for the end of their step
 BISECTIONS = 14
@@ -31,7 +31,7 @@ def _find_jump(
     take_lane(size.inputs, lanes, u, early)
     take_lane(size.states, lanes, segment + 2 * size.states * lanes, state)
     backup_input(work, barrier, state, late)
-    if _change(work, early, late) < 0.5 * SWITCH_SHARE and not work.exhaust:
+    if _change(work, early, late) < 0.5 * SWITCH_SHARE:
         return 1.0, True  # only RK4's trial points strayed across: the held step is right
     before, after = 0.0, 1.0
     for _ in range(BISECTIONS):
@@ -58,7 +58,7 @@ def resolve_switch(
     fine = stack(4 * size.states * size.lanes)
     count, step = size.states * lanes, work.prediction_step
     share, jumps = _find_jump(work, barrier, lanes, u, segment)
-    if jumps and not work.exhaust:
+    if jumps:
         interpolate(lanes, 1, segment, step, share, fine)
         copy(count, fine, segment + 2 * count)
         if lanes == 1:
@@ -70,4 +70,4 @@ def resolve_switch(
         copy(2 * count, fine + 2 * count if k > 0 else segment, fine)
         fly_segment(work, barrier, lanes, step / FINE_STEPS, u, fine)
     copy(2 * count, fine + 2 * count, segment + 2 * count)
-    return 1.0, work.exhaust != 0
+    return 1.0, False

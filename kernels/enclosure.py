@@ -4,12 +4,18 @@ Each tick carries it forward, and the next measurement cuts it down. If nothing 
 has broken a bound.
 """
 
-from ..escapes.integrate import fly_held
-from ..layout import Pointer, Workspace
-from ..numerics.vectors import copy, fill
-from ..primitives import called, size, stack
-from .tolerances import FAINT, LEAK, PUSH_ROOM, ROUGH_PLANT, SMOOTH_PLANT, STILL
-from .tube import NOMINAL, push
+from .certify.tolerances import STILL
+from .escapes.integrate import fly_held
+from .layout import Pointer, Workspace
+from .model import NOMINAL, push
+from .numerics.vectors import copy, fill
+from .primitives import called, size, stack
+
+PUSH_ROOM = 1.1  # a push that varies within a tick can do a little more than a steady one
+LEAK = 0.02  # of the noise, per tick, so that one sample beyond it is soon forgotten
+ROUGH_PLANT = 0.6  # of a tick times the change in a rate: what a simulator's Euler step misses
+SMOOTH_PLANT = 0.03  # the same, where the state's own bound is there to cover the rest
+FAINT = 1e-9  # a state may always be off by this
 
 
 @called
@@ -43,7 +49,7 @@ def carry_box(work: Workspace, u: Pointer) -> None:
     fly_held(work, work.dt, u, work.middle, change)
     fill(n, 0.0, reach)
     for source in range(n + size.pushes if work.judges else 0):
-        if source < n and work.reach[source] == 0.0 and not work.exhaust:
+        if source < n and work.reach[source] == 0.0:
             continue
         copy(n, start, other)
         if source < n:

@@ -1,5 +1,6 @@
 """Trying candidates from sample states, and keeping the few that do best."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,8 @@ import numpy as np
 from pbcbf_fast._analysis.wiring import Mask
 from pbcbf_fast._compiler.program import Forecast, Program
 from pbcbf_fast._escapes.candidates import Candidate, install, offer
-from pbcbf_fast._support import Array
+from pbcbf_fast._escapes.terminal import find_terminal_set
+from pbcbf_fast._support import Array, checked
 from pbcbf_fast.kernels import codes
 
 WORTH_A_PLACE = 0.08  # each escape costs time in a tick, so it must add this share of merit
@@ -45,10 +47,18 @@ def _is_safe(flight: Forecast) -> bool:
     return bool((flight.h_p >= 0.0).all()) and not runs_away(flight)
 
 
+def _with_terminal_set(program: Program, candidate: Candidate, states: Array) -> Candidate:
+    fields, witness = find_terminal_set(program, install(program, candidate, 0), states)
+    refuted = candidate.refuted
+    if witness is not None:
+        refuted += (f"at x = {checked.shown(witness)} it has all but come to rest, and yet it moves on",)
+    return dataclasses.replace(candidate, fields=candidate.fields | fields, refuted=refuted)
+
+
 def try_out(program: Program, candidates: Sequence[Candidate], states: Array) -> list[Result]:
     results, braked = [], program["braked"] != 0.0
-    most = program["escape_steps"][0] * program["hold_steps"][0]
-    for candidate in candidates:
+    horizon = program["escape_steps"][0] * program["step_ticks"][0] * program["dt"][0]
+    for candidate in (_with_terminal_set(program, each, states) for each in candidates):
         offer(program, [install(program, candidate, 0)])
         flights = [program.forecast(x, gradient=False) for x in states]
         results.append(
@@ -57,7 +67,7 @@ def try_out(program: Program, candidates: Sequence[Candidate], states: Array) ->
                 np.array([flight.ending for flight in flights]),
                 np.array(list(map(_is_safe, flights)), dtype=bool),
                 np.array([flight.path[braked].sum() for flight in flights]),
-                np.array([min(flight.steps / most, 1.0) for flight in flights]),
+                np.array([min(flight.seconds / horizon, 1.0) for flight in flights]),
             )
         )
     return results

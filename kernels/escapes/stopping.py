@@ -1,0 +1,132 @@
+"""The input for each step of the checker's flight, and of the other flights beside it."""
+
+from ..layout import Pointer, Workspace
+from ..meter import afford
+from ..model import (
+    DIFFERENCE_SHARE,
+    NOMINAL,
+    SHORT_SHARE,
+    barrier_lanes,
+    derivative,
+    derivative_lanes,
+    difference_span,
+    height,
+    push,
+    slope,
+)
+from ..numerics.lanes import add_scaled_rows, spread
+from ..numerics.limits import secant_ends
+from ..numerics.vectors import add_scaled, copy
+from ..primitives import called, inlined, size, stack
+from .backup import SWITCH_SHARE, backup_input
+from .held import held_input
+
+
+@called
+def is_direct(work: Workspace, barrier: int, x: Pointer) -> bool:
+    """Whether, at ``x``, every input that can move h acts on hdot at once.
+
+    Then no input is still to make itself felt, and hdot >= 0 is a stop, as in the paper.
+    """
+    state, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    u, h = stack(size.inputs * size.lanes), stack(size.lanes)
+    spread(size.states, x, state)
+    spread(size.inputs, work.neutral, u)
+    for j in range(size.inputs):
+        lower, upper = secant_ends(work, j, work.neutral[j])
+        upward = upper - work.neutral[j] >= work.neutral[j] - lower
+        u[j * size.lanes + 1 + j] = upper if upward else lower
+    derivative_lanes(work, state, u, rate)
+    span = difference_span(work, DIFFERENCE_SHARE)
+    add_scaled_rows(size.states, size.lanes, state, span, rate, state)
+    barrier_lanes(barrier, state, work.params, h)
+    direct = True
+    for j in range(size.inputs):
+        direct &= h[1 + j] != h[0] or not work.relevant[barrier * size.inputs + j]
+    return direct
+
+
+@called
+def _hdot(work: Workspace, barrier: int, seconds: float, x: Pointer, u: Pointer) -> float:
+    """About what hdot will be once ``u`` has been held that long."""
+    later, rate = stack(size.states), stack(size.states)
+    derivative(work, x, u, rate)
+    add_scaled(size.states, x, seconds, rate, later)
+    if seconds > 0.0:
+        derivative(work, later, u, rate)
+    return slope(work, barrier, 1, later, rate, SHORT_SHARE * work.difference_scale)
+
+
+@inlined
+def is_rising(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> bool:
+    return _hdot(work, barrier, 0.0, x, u) >= 0.0
+
+
+@inlined
+def share_input(work: Workspace, u: Pointer) -> None:
+    """Have the other flights hold the same input."""
+    for other in range(size.others):
+        copy(size.inputs, u, work.other_inputs + other * size.inputs)
+
+
+@inlined
+def _follow_backup(work: Workspace, barrier: int, span: float, x: Pointer, u: Pointer) -> None:
+    """Change ``u`` to the backup halfway through the step or, at a switch, to its better side."""
+    rate, ahead = stack(size.states), stack(size.states)
+    halfway, later = stack(size.inputs), stack(size.inputs)
+    derivative(work, x, u, rate)
+    for share, found in ((0.5, halfway), (1.0, later)):
+        add_scaled(size.states, x, share * span, rate, ahead)
+        backup_input(work, barrier, ahead, found)
+    switches = False
+    for j in range(size.inputs):
+        switches |= abs(u[j] - 2.0 * halfway[j] + later[j]) > SWITCH_SHARE * work.scale[j]
+    if not switches:
+        copy(size.inputs, halfway, u)
+    elif _hdot(work, barrier, span, x, later) > _hdot(work, barrier, span, x, u):
+        copy(size.inputs, later, u)
+
+
+@inlined
+def _serve_lowest_other(work: Workspace, barrier: int, u: Pointer) -> None:
+    """A brake may let go when the nominal flight stops, but a pushed one has yet to."""
+    worst, state = 0, work.others
+    for other in range(1, size.others):
+        if height(work, barrier, work.others + other * size.states) < height(work, barrier, state):
+            worst, state = other, work.others + other * size.states
+    push(work, worst)
+    if not is_rising(work, barrier, state, u):
+        backup_input(work, barrier, state, u)
+    push(work, NOMINAL)
+
+
+@inlined
+def steer(work: Workspace, law: int, step: int, wide: bool, x: Pointer, u: Pointer) -> float:
+    """Write the input of a flight's next step, in place of the last, and return its seconds.
+
+    Each of the other flights follows an escape from its own state, leaning against its push. In the
+    paper's case they take the nominal flight's input, which the plant can always be given.
+    """
+    if size.joint:
+        span = work.step_ticks * work.dt
+        held_input(work, law, span, x, u)
+        for other in range(size.others if wide else 0):
+            push(work, other)
+            state = work.others + other * size.states
+            held_input(work, law, span, state, work.other_inputs + other * size.inputs)
+        if wide:
+            push(work, NOMINAL)
+        return span
+    span = work.prediction_step * (1.0 if step < work.short_steps else work.growth)
+    afford(work, work.lanes_cost * (step == 0) + size.feedback * (work.step_cost + 4.0 * work.law_cost[law]))
+    if step == 0:
+        backup_input(work, law, x, u)
+    if size.feedback and not is_rising(work, law, x, u):
+        backup_input(work, law, x, u)
+        _follow_backup(work, law, span, x, u)
+    elif size.feedback and wide:
+        _serve_lowest_other(work, law, u)
+    elif size.feedback:
+        held_input(work, law, span, x, u)
+    share_input(work, u)
+    return span

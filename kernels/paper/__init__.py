@@ -1,0 +1,1 @@
+"""The paper's own prediction, for `method="paper"` and for the rows. It certifies nothing."""

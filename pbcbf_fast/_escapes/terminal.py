@@ -1,0 +1,130 @@
+"""Finding an escape's terminal set from long flights of it. `kernels.certify.terminal` uses it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbcbf_fast._analysis.probing import scatter
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._support import Array, capacity
+from pbcbf_fast.kernels.certify.tolerances import CLOSED, ROUNDING, STILL
+
+HORIZONS = 4  # that a flight is given for its motion to die away
+LEVELS = 10.0 ** np.arange(-2.0, -6.5, -1.0)  # of the usual peak motion, to try for a set about rest
+LAP_LEVEL = 1e-6  # of the states that are steady on a lap, whose travel must not spoil its closing
+SAFETY = 2.0  # on the travel that was seen from inside a set
+EDGE_FLIGHTS = 12
+SAME_PLACE = 1e-4  # of a state's usual travel
+
+
+class Flown(NamedTuple):
+    """A long flight, with a row for each step."""
+
+    x: Array
+    u: Array
+    least_h: Array
+    died: bool  # its motion died away
+    failed: bool
+
+    @property
+    def motion(self) -> Array:
+        moved = np.abs(np.diff(self.x, axis=0))
+        return np.where(moved > STILL + ROUNDING * np.abs(self.x[1:]), moved, 0.0)
+
+
+def fly(program: Program, law: int, x: Array, horizons: int = HORIZONS) -> Flown:
+    """The states have one row more than the rest."""
+    n = program.sizes.states
+    steps = int(min(horizons * program["escape_steps"][0], HORIZONS * capacity.LONGEST_DEFAULT_FLIGHT))
+    rows = np.empty((steps + 1, n + program.sizes.inputs + 1))
+    rows[0, :n] = x
+    with program.history_kept():
+        count = program.call("record", law, steps, rows)
+    done = abs(count) - (count < 0)
+    return Flown(rows[: done + 1, :n], rows[:done, n:-1], rows[:done, -1], 0 < count < steps, count < 0)
+
+
+def _is_circling(flight: Flown, scale: Array) -> bool:
+    """Whether its input has become constant, and its motion goes on without growing."""
+    if flight.died or flight.failed or len(flight.u) < 4:
+        return False
+    quarter, motion = len(flight.u) // 4, flight.motion
+    steady = (np.ptp(flight.u[-quarter:], axis=0) <= CLOSED * scale).all()
+    return bool(steady and motion[-quarter:].max() <= 1.1 * motion[: -2 * quarter].max())
+
+
+def _peaks(flights: list[Flown]) -> Array:
+    return np.asarray(np.mean([flight.motion.max(axis=0) for flight in flights], axis=0) + STILL)
+
+
+def _lap(flights: list[Flown], watched: Array) -> dict[str, Array | float]:
+    peaks = _peaks(flights)
+    late = np.median([f.motion[-(len(f.u) // 4) :].max(axis=0) for f in flights], axis=0)
+    return {"per_level": watched * (late <= 100.0 * LAP_LEVEL * peaks) / (LAP_LEVEL * peaks)}
+
+
+def _rest_point(resting: list[Flown], period: Array) -> Array:
+    """NaN for each state in which the flights came to rest apart."""
+    ends = np.array([flight.x[-1] for flight in resting])
+    gaps = ends - ends[0]
+    gaps -= period * np.round(gaps / np.where(period > 0.0, period, np.inf))
+    travel = np.mean([np.ptp(flight.x, axis=0) for flight in resting], axis=0)
+    together = np.ptp(gaps, axis=0) <= SAME_PLACE * travel + STILL
+    return np.where(together & (len(resting) > 1), ends[0] + np.median(gaps, axis=0), np.nan)
+
+
+def _tail(flight: Flown, sizes: Array) -> Array:
+    """The most travel that was still to come from inside the set, scaled up to its level."""
+    later = flight.x[:0:-1]
+    highest, lowest = np.maximum.accumulate(later)[::-1], np.minimum.accumulate(later)[::-1]
+    to_come = np.maximum(highest - flight.x[1:], flight.x[1:] - lowest)
+    inside = (sizes > 0.0) & (sizes <= 1.0)
+    return np.asarray((to_come[inside] / sizes[inside, None]).max(axis=0, initial=0.0))
+
+
+def _rest(
+    program: Program, law: int, flights: list[Flown], watched: Array
+) -> tuple[dict[str, Array | float], Array | None]:
+    resting = [flight for flight in flights if flight.died]
+    peaks, point = _peaks(resting), _rest_point(resting, program["period"])
+
+    def sizes(flight: Flown, level: float) -> Array:
+        return np.asarray((flight.motion * watched / (level * peaks)).max(axis=1))
+
+    def entry(level: float) -> float:
+        return float(np.median([np.sum(sizes(flight, level) > 1.0) for flight in resting]))
+
+    def edge(index: int, level: float) -> Array:
+        flight = resting[index * len(resting) // EDGE_FLIGHTS]
+        away = np.sign(scatter(1, point.size, index)[0]) * np.ptp(flight.x, axis=0)
+        return np.asarray(flight.x[-1] + np.isfinite(point) * away / max(sizes(flight, level).max(), 1.0))
+
+    # A smaller set hides less, so take it where it costs no time, as with a brake.
+    free = [level for level in LEVELS if entry(level) <= 1.1 * entry(LEVELS[0]) + 1.0]
+    witness = None
+    for level in LEVELS[len(free) - 1 :]:
+        tried = flights + [fly(program, law, edge(k, level)) for k in range(EDGE_FLIGHTS)]
+        leaving = [f for f in tried if not f.died and (sizes(f, level) <= SAFETY).any()]
+        if leaving:
+            witness = leaving[0].x[1 + np.argmax(sizes(leaving[0], level) <= SAFETY)]
+            continue
+        tail = np.max([_tail(f, sizes(f, level)) for f in tried if f.died], axis=0)
+        fields = {"per_level": watched / (level * peaks), "rest_point": np.where(watched, point, np.nan)}
+        return fields | {"rests": 1.0, "tail": watched * (SAFETY * tail + level * peaks)}, None
+    return {}, witness
+
+
+def find_terminal_set(
+    program: Program, law: int, states: Array
+) -> tuple[dict[str, Array | float], Array | None]:
+    """The workspace's fields for a law; and a state that refutes every set about rest, if one does.
+
+    A set about rest is refuted by a flight that enters it, or starts on its edge, and goes on.
+    """
+    watched = program["watched"].reshape(program.sizes.laws, -1)[law]
+    with np.errstate(all="ignore"):
+        flights = [fly(program, law, x) for x in states]
+        circling = [flight for flight in flights if _is_circling(flight, program["scale"])]
+        if sum(flight.died for flight in flights) > len(circling) // 3:
+            return _rest(program, law, flights, watched)
+        return (_lap(circling, watched) if circling else {}), None

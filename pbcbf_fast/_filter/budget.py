@@ -1,0 +1,165 @@
+"""A tick's budget: the least that will do, the default, and how it is shared out.
+
+With escapes, what is left after the work that no tick can do without is split in three. A new
+flight may cost one part. That part, and the cost of the flight that is certified, are kept back
+to fly the rest of it. So the search always has a part of its own, and mostly nearer two.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast._support import Array, capacity
+from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.kernels import codes
+
+PARTS = 3.0
+SPARE = 1.25  # over what the samples needed
+# By default a tick takes at most this many additions, unless the samples need more or the tick is
+# long. That is about 5 ms on a desktop processor.
+USUAL_MOST, MOST_PER_SECOND = 3e7, 3e9
+SOLVER_SHARE = 0.25  # the most that the direct solver may take
+FEWEST_STEPS = 8  # of a stop in the paper's case
+CLOSE_LOOKS = 40  # passes over a tape, beyond those in each step, that the proof of a stop may take
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a filter's work was found to cost, in additions."""
+
+    unit: float
+    fixed: float  # of every tick
+    least: float
+    usual: float
+    iterations: float  # that the direct solver could use
+    stop_steps: float  # in the horizon of the paper's case,
+    per_stop_step: float  # and what each adds to the least budget there
+    step_costs: tuple[float, ...] = ()  # of each law that may fly past the horizon, or infinity
+
+    def units(self, additions: float) -> int:
+        """Rounded up to two digits, so that the last bit of a sample's flight does not show."""
+        count = additions / self.unit
+        grain = 10 ** max(math.floor(math.log10(count)) - 1, 0)
+        return int(math.ceil(count / grain) * grain)
+
+    def settings(self, program: Program, budget: int | None) -> dict[str, Any]:
+        """The workspace's fields, for a budget in units or else the default."""
+        least = self.units(self.least)
+        if budget is not None and budget < least:
+            raise InvalidValueError(
+                f"budget = {budget} is too small to fly any escape of this plant and still have "
+                f"one in reserve. The least that would do is {least}"
+            )
+        total = self.unit * (budget or max(self.units(self.usual), least))
+        rest, iterations = total - self.fixed, SOLVER_SHARE * total / program["iteration_cost"][0]
+        fields = {"budget": total, "most_iterations": max(min(self.iterations, iterations // 1), 4)}
+        if not program.sizes.joint:
+            steps = FEWEST_STEPS + max(total - self.least, 0.0) // self.per_stop_step
+            return fields | {"flight_budget": rest, "stop_steps": min(self.stop_steps, steps)}
+        steps = np.minimum(rest / PARTS / SPARE // self.step_costs, capacity.HORIZON_STEPS)
+        extra = np.maximum(steps - program["escape_steps"], 0.0)
+        return fields | {"flight_budget": rest / PARTS, "extra_steps": extra}
+
+
+def _checked_step(program: Program) -> float:
+    """With its share of the proof, on ordinary ground."""
+    sizes, proof = program.sizes, program["tape_cost"].sum()
+    step = (1 + sizes.others) * program["step_cost"][0]
+    return float(step + proof * (3.0 if sizes.bounded else 0.0) + proof * 4.0 / codes.BATCH)
+
+
+def _fixed(program: Program) -> float:
+    sizes, proof = program.sizes, program["tape_cost"].sum()
+    steps = program["delay"][0] * program["hold_steps"][0]
+    under_way = SPARE * steps * _checked_step(program) + bool(steps) * CLOSE_LOOKS * proof
+    trims = 8.0 * program["unit"][0] * np.sum(program["law"] == codes.STEADY_LAW)
+    return float(program["tick_cost"][0] + _checked_step(program) + under_way + trims * sizes.joint)
+
+
+def _solving(program: Program) -> float:
+    iterations = program["most_iterations"][0] * program["iteration_cost"][0]
+    return float(program["solver_cost"][0] + min(iterations, SOLVER_SHARE * USUAL_MOST))
+
+
+def for_papers_case(program: Program, trials: int, stops: int) -> Needs:
+    """``stops`` is the number of barriers that may have far to fly in one tick."""
+    sizes, law = program.sizes, program["law_cost"].max()
+    m, guarded = sizes.inputs, program["method"][0] == codes.GUARDED
+    step, lanes = program["step_cost"][0], program["lanes_cost"][0]
+    laws = sizes.feedback * (4.0 * (m + 2) * law + lanes / 8.0)  # and the switches
+    checked = _checked_step(program) + sizes.feedback * (step + 7.0 * law)
+    predicted = lanes + laws if guarded else (step + laws) * (program["method"][0] == codes.PAPER)
+    if sizes.bounded:
+        predicted = checked + (lanes + 3.0 * (m + 2) * law) * (1 + sizes.channels - sizes.pushes)
+    predicted += sizes.optimal * (2 + 14 * m) * (step + laws)
+    each_trial = (program["hold_steps"][0] + 2.0) * checked + sizes.barriers * (lanes + 5.0 * law)
+    each_trial += program["trial_cost"][0] + CLOSE_LOOKS * program["tape_cost"].max()
+    fixed, steps = _fixed(program), program["stop_steps"][0]
+    base = fixed + program["rows_cost"][0] + _solving(program) + (2 + sizes.barriers) * predicted
+    per_step = stops * (predicted + 2.0 * guarded * checked) + 1.0
+    least = base + 2.0 * guarded * each_trial + FEWEST_STEPS * per_step
+    usual = least + max(steps - FEWEST_STEPS, 0.0) * per_step
+    usual += guarded * (trials - 2) * (each_trial + stops * steps * checked)
+    iterations = program["most_iterations"][0]
+    return Needs(program["unit"][0], fixed, least, usual, iterations, steps, per_step)
+
+
+def _flights(program: Program, law: int, states: Array) -> tuple[Array, Array]:
+    """The cost and the steps of each flight of one law that is certified, or else NaN."""
+    choices, count = program["choices"].copy(), program["choice_count"][0]
+    program["choices"][0], program["choice_count"] = law, 1
+    flights = [program.forecast(x, gradient=False) for x in states]
+    program["choices"], program["choice_count"] = choices, count
+    held = program["step_ticks"][0] * program["dt"][0]
+    good = [f.ending >= codes.ASSUMED and (f.h_p >= 0.0).all() for f in flights]
+    found = np.array([(f.cost, f.seconds / held) for f in flights]).reshape(-1, 2)
+    cost, steps = np.where(good, found.T, np.nan)
+    return cost, steps
+
+
+def _tick_cost(program: Program, x: Array) -> float:
+    with program.history_kept():
+        program.call("reset", program["neutral"])
+        program.call("step", x, program["neutral"], np.empty(program.sizes.inputs), 0, 0)
+        return float(program["spent"][0])
+
+
+def for_escapes(program: Program, samples: Array, far: Array, trials: int, extends: bool) -> Needs:
+    """From flights of the samples, and of the ``far`` states that the barriers allow.
+
+    If the horizon ``extends``, an escape with a terminal set may fly as far as the budget goes.
+    """
+    sizes, horizon = program.sizes, program["escape_steps"][0]
+    laws = [int(law) for law in program["choices"][: int(program["choice_count"][0])] if law >= 0]
+    usual_step = program["hold_steps"][0] * _checked_step(program) + 3.0 * program["law_cost"].max()
+    step_costs, states = np.full(sizes.laws, np.inf), np.vstack([samples, far])
+    cheapest, dearest_step = np.full(len(states), np.nan), usual_step * (not laws)
+    for law in laws:
+        may_extend = extends and not program["never_settles"][law]
+        program["extra_steps"][law] = may_extend * capacity.LONGEST_DEFAULT_FLIGHT
+        cost, steps = _flights(program, law, states)
+        each = np.nansum(cost) / np.nansum(steps) if np.isfinite(cost).any() else usual_step
+        step_costs[law] = each if may_extend else np.inf
+        cheapest, dearest_step = np.fmin(cheapest, cost), max(dearest_step, each)
+    program["extra_steps"] = 0.0
+
+    fixed, whole = _fixed(program), horizon * dearest_step
+    known = np.isfinite(cheapest[: len(samples)])
+    costs = cheapest[: len(samples)][known] if known.any() else np.array([whole])
+    close_looks = CLOSE_LOOKS * np.sort(program["tape_cost"])[-sizes.inputs :].sum()
+    least = fixed + PARTS * (SPARE * np.quantile(costs, 0.25) + close_looks + 4.0 * dearest_step)
+    longest = np.fmax.reduce(cheapest[len(samples) :], initial=np.quantile(costs, 0.9))
+    ticks = [_tick_cost(program, x) for x in samples[known][::3]] or [(trials + 2.0) * whole]
+    search = SPARE * np.median(ticks) + 2.0 * np.median(costs) + _solving(program)
+    needed = fixed + max(PARTS * SPARE * longest, PARTS / (PARTS - 1.0) * search)
+
+    # With room for every choice, the rows and every trial to fly to the horizon, nothing is short.
+    flights = program["choice_count"][0] * (1 + sizes.optimal * 4 * sizes.inputs) + trials
+    rows = horizon * program["hold_steps"][0] * program["lanes_cost"][0] * (1 + bool(sizes.channels))
+    ample = fixed + _solving(program) + program["rows_cost"][0] + rows + flights * (whole + close_looks)
+    most = max(USUAL_MOST, MOST_PER_SECOND * program["dt"][0])
+    usual, iterations = max(min(ample, most), needed), program["most_iterations"][0]
+    return Needs(program["unit"][0], fixed, least, usual, iterations, 0.0, 0.0, tuple(step_costs))

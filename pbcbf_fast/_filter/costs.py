@@ -1,0 +1,81 @@
+"""What each piece of a tick's work is charged, in additions, from the functions' graphs.
+
+The checker's step is the yardstick. All else is charged at least as dearly for the time that it
+takes, so that a tick which spends its whole budget on such steps is the slowest that there can be.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pbcbf_fast._compiler.compiled import compiled
+from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._compiler.program import Program
+from pbcbf_fast.kernels import codes
+
+LOOK_AHEAD_TICKS = 3
+
+
+def _call(role: Role | None) -> float:
+    return compiled(role).facts.cost + 2.0 * role.results + 20.0 if role else 0.0
+
+
+def _law_costs(program: Program, dynamics: float, entries: Any) -> Any:
+    sizes, model = program.sizes, program.model
+    n, m = sizes.states, sizes.inputs
+    orders = np.minimum(program["order"], codes.HIGHEST_ORDER)
+    acting = program["reaches"].reshape(-1, m).sum(axis=1)
+    derived = {
+        codes.AUTOMATIC_LAW: acting * (2.0 * orders * (dynamics + 4.0 * n) + 2.0 * entries),
+        codes.HDDOT_LAW: (m + 1) ** 2 * (3.0 * dynamics + 4.0 * entries) + 3.0**min(m, 6) * 20 * m * m,
+    }
+    kinds = program["law"][: sizes.barriers]
+    backups = np.select([kinds == kind for kind in derived], list(derived.values()), 0.0)
+    steady = 3.0 * m * n * (1 + sizes.pushes) + program["turns"] * (8.0 * m * n + 100.0)
+    written = [_call(role) for role in model.laws]
+    tests = [0.0] * sizes.barriers + [_call(role) for role in model.settled]
+    return np.append(backups, steady) + written + tests + 10.0 * m + 12.0 * n * sizes.joint + 40.0
+
+
+def _solver_costs(program: Program, uses_proxqp: bool) -> dict[str, float]:
+    m, count, ball = program.sizes.inputs, program.sizes.barriers, program.sizes.ball
+    rows, taken = min(count, 4 * m + 8), min(count, codes.PROXQP_ROWS)  # more seldom conflict
+    steps = (m + 2) * (rows + 1) * (120 if ball else 3 * m)
+    cap, order = 5 + max(2, min(m, taken)) + 5 * max(taken.bit_length() - 2, 0), m + taken  # as ProxQP's
+    return {
+        "most_iterations": steps if ball else min(steps, 64 * (m + rows)),
+        "iteration_cost": 250.0 + (4.0 + 2.0 * m) * count + 40.0 * m + 4.0 * m * m,
+        "solver_cap": cap,
+        "solver_cost": uses_proxqp * cap * (5000.0 + 60.0 * order**2 + 2.0 * order**3),
+    }
+
+
+def costs(program: Program, uses_proxqp: bool) -> dict[str, Any]:
+    """The workspace's fields, for its present laws and times."""
+    sizes, model = program.sizes, program.model
+    n, m, count, lanes = sizes.states, sizes.inputs, sizes.barriers, sizes.lanes
+    dynamics, heights = _call(model.dynamics), sum(map(_call, model.barriers))
+    entries = program["tape_cost"] / 10.0  # what one h costs as a plain number
+    step = 7.0 * dynamics + 50.0 * n + heights + 6.0 * count + 150.0
+    in_lanes = lanes * (4.0 * dynamics + 20.0 * n) + 2.0 * count
+    if not sizes.joint:  # each step also takes the slope of one h
+        step, in_lanes = step + 3.0 * entries.max(), in_lanes + 2.0 * entries.max()
+
+    dt, hold_steps = program["dt"][0], program["hold_steps"][0]
+    spans = {LOOK_AHEAD_TICKS * dt, *program["look_ahead"]} - {0.0}
+    ahead = sum(math.ceil(span / program["prediction_step"][0]) + 0.5 for span in spans)
+    searches = 45.0 * (dynamics + 4.0 * n) * program["curved"].sum()
+    per_row = lanes * ((7 + sizes.channels) * entries + 4.0 * _call(model.class_k)) + 30.0 * m + 300
+    tracking = (n + sizes.pushes + program["delay"][0] + 2.0) * hold_steps * step + 100.0 * n
+    return {
+        "unit": dynamics + 4.0 * n,
+        "tick_cost": 600.0 + 6.0 * sizes.scanned + heights + 20.0 * (count + m) + sizes.tracks * tracking,
+        "step_cost": step,
+        "lanes_cost": in_lanes,
+        "brake_cost": (2.0 if sizes.separate else lanes) * (dynamics + 4.0 * n) + m * m * n / 4.0,
+        "rows_cost": ahead * (in_lanes + 2.0 * sizes.pushes * step) + per_row.sum() + searches,
+        "trial_cost": 300.0 + searches + count * (60.0 + 6.0 * m),
+        "law_cost": _law_costs(program, dynamics, entries),
+        **_solver_costs(program, uses_proxqp and not sizes.ball),
+    }
