@@ -18,36 +18,43 @@ import numpy as np
 from pbcbf_fast.errors import PbcbfError
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from families import FAMILIES, Plant, draw_run, filter_step, fly_plant, judge, tally
+from families import FAMILIES, Plant, certified_share, draw_run, filter_step, fly_plant, judge, tally
 
 COLUMNS = ("runs", "ticks", "needed", "near", "uncertified", "unsettled", "violated", "unwarned")
 LEGEND = """\
 Each column but ticks counts runs. A run ends at its first violation.
 needed: violates with no filter.  near: used nine tenths of its starting clearance.
-unwarned: violated with no uncertified tick before."""
+unwarned: violated before any tick was uncertified.  starts: the share of safe states that is certified."""
 EXAMPLES = 5  # faulty runs listed for each family and ending
 # These take several times as long a run, so they get a smaller share of the runs.
 SHARES = dict.fromkeys(["fixed_wing", "cart_pole", "segway", "quadrotor"], 0.2)
+SHARES |= dict.fromkeys(["stiff_motor", "two_masses", "changing_rotor", "ripple"], 0.2)
 SHARES["hills_aircraft"] = 0.05
 
 
 def fly_one(name, seed, number, runs):
-    """A plant's outcomes, and why it has none. One refused plant must not end a long campaign."""
-    warnings.filterwarnings("ignore", "no derived escape settles")  # the table shows it
+    """A plant's outcomes, why it has none, and its share of certified starts.
+
+    One refused plant must not end a long campaign.
+    """
+    warnings.simplefilter("ignore")  # the table shows what does not settle
     try:
-        outcomes = fly_plant(Plant(name, seed, number), runs)
+        plant = Plant(name, seed, number)
+        flt = plant.make_filter()
     except PbcbfError as error:
-        return [], f"plant {number} was refused: {error}"
-    return outcomes, None if outcomes else f"plant {number} has no certified start"
+        return [], f"plant {number} was refused: {error}", 0.0
+    share, outcomes = certified_share(plant, flt), fly_plant(plant, runs, flt=flt)
+    return outcomes, None if outcomes else f"plant {number} has no certified start", share
 
 
 def fly_family(name, runs, options, mapper):
     """Draw plants until `runs` runs count, or until a round of plants adds none."""
-    outcomes, notes, plants = [], [], 0
+    outcomes, notes, plants, starts = [], [], 0, []
     while runs > 0:
         shares = [min(options.per_plant, left) for left in range(runs, 0, -options.per_plant)]
         numbers, missing = range(plants, plants + len(shares)), runs
-        for flown, note in mapper(functools.partial(fly_one, name, options.seed), numbers, shares):
+        for flown, note, share in mapper(functools.partial(fly_one, name, options.seed), numbers, shares):
+            starts.append(share)
             outcomes += flown
             notes += [note] if note else []
             runs -= sum(outcome.settled or not FAMILIES[name].can_settle for outcome in flown)
@@ -55,19 +62,19 @@ def fly_family(name, runs, options, mapper):
         if runs == missing:
             notes.append(f"{runs} runs short, for want of starts")
             break
-    return outcomes, notes, plants
+    return outcomes, notes, starts
 
 
 def row(name, start, cells):
     return f"{name:<17}{start:<8}" + "".join(f"{cell:>12}" for cell in cells)
 
 
-def report(name, outcomes):
+def report(name, outcomes, starts):
     for start, settled in (("settled", True), ("assumed", False)):
         if chosen := [outcome for outcome in outcomes if outcome.settled == settled]:
             counts, lowest = tally(chosen), min(outcome.flight.lowest for outcome in chosen)
             cells = [f"{counts[column]:,}" for column in COLUMNS]
-            print(row(name, start, [*cells, f"{lowest:.2e}"]), flush=True)
+            print(row(name, start, [*cells, f"{lowest:.2e}", f"{np.mean(starts):.1%}"]), flush=True)
 
 
 def examples(name, seed, outcomes):
@@ -91,19 +98,19 @@ def campaign(options, mapper):
     shares = {name: SHARES.get(name, 1.0) for name in names}
     whole = sum(shares[name] for name in names if FAMILIES[name].can_settle) or sum(shares.values())
     began, lines, settled, failed, plants, complete = time.perf_counter(), [], 0, 0, 0, True
-    print(LEGEND, row("family", "start", [*COLUMNS, "lowest h"]), sep="\n\n")
+    print(LEGEND, row("family", "start", [*COLUMNS, "lowest h", "starts"]), sep="\n\n")
     for name in names:
         runs = math.ceil(options.runs * shares[name] / whole)
-        outcomes, notes, drawn = fly_family(name, runs, options, mapper)
+        outcomes, notes, starts = fly_family(name, runs, options, mapper)
         can_settle = FAMILIES[name].can_settle  # if not, many a plant has no certified start
-        report(name, outcomes)
+        report(name, outcomes, starts)
         lines += [f"{name}: {note}" for note in notes] + examples(name, options.seed, outcomes)
         settled += sum(outcome.settled for outcome in outcomes)
         failed += sum(outcome.failed for outcome in outcomes)
-        plants, complete = plants + drawn, complete and not (notes and can_settle)
+        plants, complete = plants + len(starts), complete and not (notes and can_settle)
     print("", *lines, sep="\n")
     print(
-        f"{failed:,} of {settled:,} runs from settled starts failed "
+        f"{failed:,} runs failed; {settled:,} started settled "
         f"({plants:,} plants, {time.perf_counter() - began:.0f} s)"
     )
     return 0 if complete and not failed else 1

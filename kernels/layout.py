@@ -158,6 +158,7 @@ class Settings:
     # Their terminal sets: see `certify.terminal`.
     unrefuted: Annotated[Pointer, "laws", "joint"]  # it has a `settled` that the build let stand
     rests: Annotated[Pointer, "laws", "joint"]  # its set is about rest, and not a lap
+    assumes: Annotated[Pointer, "laws", "joint"]  # the stop rule may end it, if it holds at once
     extra_steps: Annotated[Pointer, "laws", "joint"]  # beyond the horizon, to reach that set
     per_level: Annotated[Pointer, "laws", "states", "joint"]  # 1 over the most motion in a step
     tail: Annotated[Pointer, "laws", "states", "joint"]  # the travel that is left, at that level
@@ -260,6 +261,7 @@ class Flight:
     first_others: Annotated[Pointer, "others", "states"]
     other_inputs: Annotated[Pointer, "others", "inputs"]
     stir: Annotated[Pointer, "states", "bounded"]  # the most that one of the others has just moved
+    slip: Annotated[Pointer, "states"]  # integration error since the law was last asked
     filled: int  # steps that await examination
     last_step: int
     steps: Annotated[Pointer, BATCH, "states", FORM]

@@ -5,7 +5,7 @@ import math
 from .certify.checker import all_safe, begin, start_flight
 from .certify.lowest import examine
 from .certify.step import hold
-from .certify.tolerances import ROUNDING, STILL
+from .certify.terminal import resolved
 from .certify.tube import has_tube, start_tube
 from .codes import BASIC, EVERY, FAILED, GUARDED, HIGHEST_ORDER, NO_ESCAPE, OPTIMAL_LAW, PAPER
 from .escapes.automatic import automatic_law, influence
@@ -28,6 +28,7 @@ from .model import (
 )
 from .numerics.lanes import spread, take_lane
 from .numerics.limits import clip
+from .numerics.tape import bound
 from .numerics.vectors import add_scaled, all_finite, clamp, copy, fill, lesser
 from .paper.stop import predict_lanes
 from .primitives import entry, inlined, size, stack
@@ -41,6 +42,7 @@ from .search.sensitivity import heights_at_stops
 GRADIENT_STEP = 1e-6  # relative to a state of ordinary size, or absolute for one under 1
 CALMED = 1e-6  # of an input's range; a smaller change is rounding
 DIED = 1e-7  # of its peak; a motion that falls this far is no drift
+RUNAWAY = 16.0  # times the usual cost of its steps; a flight that needs more has gone wild
 AMPLE = 1e11  # additions: a budget that only a query which has gone astray would spend
 
 
@@ -199,6 +201,7 @@ def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
     """
     h, peak = stack(size.barriers), stack(size.states)
     n, m, span = size.states, size.inputs, work.step_ticks * work.dt
+    each = work.hold_steps * work.step_cost + work.law_cost[law] + 2.0 * work.brake_cost
     fill(n, 0.0, peak)
     _prepare(work, rows)
     if size.joint:
@@ -206,6 +209,7 @@ def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
     work.wide, work.in_hand = False, work.authority_in_hand
     for index in range(steps):
         row, after = rows + index * (n + m + 1), rows + (index + 1) * (n + m + 1)
+        work.limit = RUNAWAY * (index + 64) * each
         start_tube(work, row)
         start_flight(work, 0.0, row, h)
         held_input(work, law, span, row, row + n)
@@ -217,10 +221,19 @@ def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
         for i in range(n):
             motion = abs(after[i] - row[i]) * (work.watched[law * n + i] if size.joint else 1.0)
             peak[i] = max(peak[i], motion)
-            moved |= motion > DIED * peak[i] + STILL + ROUNDING * abs(row[i])
+            moved |= motion > DIED * peak[i] + resolved(work, row, i)
         if not (defined and moved and all_finite(n, after)):
             return (index + 1) * (1 if defined and not moved else -1)
     return steps
+
+
+@entry
+def lower_bounds(work: Workspace, forms: Pointer, curved: int, result: Pointer) -> int:
+    """Write the checker's bound of each h, over the states' intervals or along their cubics."""
+    work.spent, work.limit = 0.0, AMPLE
+    for barrier in range(size.barriers):
+        result[barrier] = bound(work, barrier, forms, curved - 1, 0.0, curved, math.inf)[0]
+    return 0
 
 
 @entry
@@ -238,7 +251,7 @@ def influences(work: Workspace, x: Pointer, result: Pointer) -> int:
 
 @entry
 def aim_push(
-    work: Workspace, barrier: int, law: int, steps: int, x: Pointer, bound: Pointer, push: Pointer
+    work: Workspace, barrier: int, law: int, steps: int, x: Pointer, most: Pointer, push: Pointer
 ) -> int:
     """Write the disturbance at the bound that most lowers an h, some steps of a law from now."""
     state, change, u = stack(size.states), stack(size.states), stack(size.inputs)
@@ -250,14 +263,14 @@ def aim_push(
     for i in range(-1, size.states):
         copy(size.states, x, state)
         if i >= 0:
-            state[i] += bound[i] * work.dt
-        for _ in range(steps if i < 0 or bound[i] > 0.0 else 0):
+            state[i] += most[i] * work.dt
+        for _ in range(steps if i < 0 or most[i] > 0.0 else 0):
             held_input(work, law, span, state, u)
             fly_held(work, span, u, state, change)
         if i < 0:
             unpushed = height(work, barrier, state)
         else:
-            push[i] = bound[i] if height(work, barrier, state) < unpushed else -bound[i]
+            push[i] = most[i] if height(work, barrier, state) < unpushed else -most[i]
     return 0
 
 

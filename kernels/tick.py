@@ -2,7 +2,7 @@
 
 import math
 
-from .certify.checker import all_safe, begin, check, fall_back, forget, keep
+from .certify.checker import all_safe, begin, check, fall_back, forget, interrupt, keep
 from .certify.step import hold
 from .codes import (
     ASSUMED,
@@ -192,7 +192,8 @@ def _tick(
     if size.tracks and status != BAD_INPUT:
         status = _report_tracked(work, state, status if within else MISMATCH)
     elif status == BAD_INPUT:
-        work.escape, work.kept_ticks = NO_ESCAPE, 0
+        work.escape = NO_ESCAPE
+        interrupt(work)
         fill(size.barriers, math.nan, work.h)
         fill(size.barriers, math.nan, work.h_p)
         if work.on_bad_state == HOLD_LAST:

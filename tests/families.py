@@ -12,14 +12,15 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from family_plants import FAMILIES
+from awkward_plants import AWKWARD
+from family_plants import FAMILIES as ORDINARY
 from numba import njit
 from numba.extending import register_jitable
 
 from pbcbf_fast import Ball, Barrier, SafetyFilter, System
 
 TOLERANCE = 1e-6  # an h under minus this is a violation
-SUBSTEPS = 16  # fine enough that no pole fits between two looks at h
+FAMILIES = ORDINARY | AWKWARD
 COMMANDS = ("aimed", "bang-bang", "sustained", "aimed", "levels", "beyond")
 DRAWS = 300  # how long to look for a certified start
 
@@ -39,14 +40,14 @@ def lowest_of(barriers):
 
 
 @functools.cache
-def integrator(dynamics, barriers):
+def integrator(dynamics, barriers, substeps=16):
     """RK4 over one tick, in place. It returns the lowest h of any substep."""
     rates, lowest_h = compiled(dynamics), lowest_of(barriers)
 
     @njit
     def advance(x, u, p, dt, stage, total):
-        step, lowest = dt / SUBSTEPS, math.inf
-        for _ in range(SUBSTEPS):
+        step, lowest = dt / substeps, math.inf
+        for _ in range(substeps):
             for i in range(len(x)):
                 stage[i] = total[i] = x[i]
             for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
@@ -74,7 +75,8 @@ class Plant:
         params, self.inputs, self.low, self.high, self.targets = self.family.draw(random)
         self.params = np.array(params, dtype=float)
         self.dt = round(10.0 ** random.uniform(-2.0, -1.0), 3)
-        self.advance = integrator(self.family.dynamics, tuple(self.family.barriers))
+        family = self.family
+        self.advance = family.exact or integrator(family.dynamics, tuple(family.barriers), family.substeps)
         if isinstance(self.inputs, Ball):
             self.upper = np.full(self.inputs.n_inputs, self.inputs.radius)
             self.lower = -self.upper
@@ -83,7 +85,8 @@ class Plant:
 
     def make_filter(self, **options):
         system = System(self.family.dynamics, len(self.low), self.inputs, self.params.copy())
-        return SafetyFilter(system, [Barrier(h) for h in self.family.barriers], self.dt, **options)
+        barriers = self.family.given or [Barrier(h) for h in self.family.barriers]
+        return SafetyFilter(system, barriers, self.dt, noise=self.family.noise, **options)
 
     def h(self, x):
         return [h(x, self.params) for h in self.family.barriers]
@@ -102,6 +105,8 @@ class Run(NamedTuple):
     settled: bool  # whether the start's escape ends settled, or only assumed
     command: str
     schedule: list  # for each tick, the nominal input, or the target if the command is "aimed"
+    errors: np.ndarray | None = None  # of the sensors, for each tick
+    change: tuple = (-1, None)  # the tick from which there are other parameters, and those
 
 
 def ending(flt, x):
@@ -163,12 +168,29 @@ def draw_run(plant, flt, number):
     # Apart, so that a change to the filter's certified set leaves the commands as they were.
     for_start, for_commands = np.random.default_rng([*plant.key, number + 1]).spawn(2)
     flt.reset()
+    flt.params = plant.params
     start, kind = draw_start(plant, flt, for_start)
     if kind is None:
         return None
     command = COMMANDS[number % len(COMMANDS)]
     schedule = draw_schedule(plant, command, for_commands)
-    return Run(number, start, kind == "settled", command, schedule)
+    run = Run(number, start, kind == "settled", command, schedule)
+    if (noise := plant.family.noise) is not None:  # mostly at a corner of their box
+        shares = dwelling(for_commands.uniform(-3.0, 3.0, (len(schedule), noise.size)), plant.dt, for_commands)
+        errors = noise * shares.clip(-1.0, 1.0)
+        run = run._replace(start=start - errors[0], errors=errors)
+    if plant.family.change:
+        plant.family.change(params := plant.params.copy(), for_commands)
+        run = run._replace(change=(for_commands.integers(len(schedule) // 2), params))
+    return run
+
+
+def certified_share(plant, flt, count=50):
+    """Of random states that keep every barrier."""
+    random = np.random.default_rng([*plant.key, 0])
+    states = (random.uniform(plant.low, plant.high) for _ in range(count * DRAWS))
+    safe = itertools.islice((x for x in states if min(plant.h(x)) >= 0.0), count)
+    return np.mean([ending(flt, x) is not None for x in safe])
 
 
 def filter_step(flt):
@@ -179,6 +201,7 @@ def filter_step(flt):
         flt.step(x, nominal, out=out)
         return flt.status.certified, flt.settled
 
+    step.params = flt.params  # for `fly` to change
     return step
 
 
@@ -200,7 +223,10 @@ def fly(plant, run, step, watch=None):
     lowest, uncertified, unsettled = math.inf, None, None
     for tick, planned in enumerate(run.schedule):
         nominal[:] = chase(x.tolist(), numbers, planned) if chase else planned
-        certified, settled = step(x, nominal, out)
+        if tick == run.change[0]:
+            params = run.change[1]
+            getattr(step, "params", params)[:] = params
+        certified, settled = step(x if run.errors is None else x + run.errors[tick], nominal, out)
         if not certified and uncertified is None:
             uncertified = tick
         if not settled and unsettled is None:
@@ -231,6 +257,13 @@ class Outcome(NamedTuple):
     flight: Flight
     near: bool  # whether it used up nine tenths of the clearance that it started with
     needed: bool  # whether the same run violates with no filter
+    changed_at: float = math.inf  # a start's promise holds until the parameters change
+
+    @property
+    def unwarned(self):
+        """Whether a barrier was lost before any tick was uncertified."""
+        violated, uncertified = self.flight.violated, self.flight.uncertified
+        return violated is not None and (uncertified is None or uncertified > violated)
 
     @property
     def first_fault(self):
@@ -242,22 +275,24 @@ class Outcome(NamedTuple):
     @property
     def failed(self):
         """Only a start that ends settled is promised safety for ever."""
-        return self.settled and self.first_fault is not None
+        broken = self.first_fault is not None and self.first_fault < self.changed_at
+        return self.unwarned or (self.settled and broken)
 
 
 def judge(plant, run, step, watch=None):
     flight = fly(plant, run, step, watch)
     near = bool(flight.lowest < 0.1 * min(plant.h(run.start)))
+    changed_at = run.change[0] if plant.family.change else math.inf
     needed = fly_unfiltered(plant, run).violated is not None
-    return Outcome(plant.number, run.number, run.settled, run.command, flight, near, needed)
+    return Outcome(plant.number, run.number, run.settled, run.command, flight, near, needed, changed_at)
 
 
-def fly_plant(plant, runs, make_step=filter_step):
+def fly_plant(plant, runs, make_step=filter_step, flt=None):
     """Outcomes, until `runs` have started settled (if the family can) or thrice that were tried.
 
     `make_step(flt)` is called before each run, and returns what `filter_step` does.
     """
-    flt, outcomes = plant.make_filter(), []
+    flt, outcomes = flt or plant.make_filter(), []
     for number in range(3 * runs):
         if run := draw_run(plant, flt, number):
             outcomes.append(judge(plant, run, make_step(flt)))
@@ -281,7 +316,6 @@ def tally(outcomes):
             uncertified=int(flight.uncertified is not None),
             unsettled=int(flight.unsettled is not None),
             violated=int(violated),
-            # A status in the very tick of the violation comes too late to be a warning.
-            unwarned=int(violated and flight.uncertified in (None, flight.violated)),
+            unwarned=int(outcome.unwarned),
         )
     return counts

@@ -31,6 +31,11 @@ class Family(NamedTuple):
     draw: Callable  # (random) -> Member
     chase: Callable  # (x, p, target) -> u
     can_settle: bool = True
+    substeps: int = 16  # of the plant's integrator in a tick; no pole fits between two of them
+    exact: Callable | None = None  # in place of that integrator
+    noise: np.ndarray | None = None  # bounds on the sensors' errors, which the filter is told
+    given: list | None = None  # the filter's barriers, if they are written another way
+    change: Callable | None = None  # (params, random), once in each run
 
 
 def either_way(*limits):

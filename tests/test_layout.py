@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from pbcbf_fast.kernels import layout
+
 ROOT = Path(__file__).parents[1]
 SOURCES = {
     ".".join(("pbcbf_fast", *path.relative_to(top).with_suffix("").parts)): path
@@ -39,7 +41,7 @@ def test_no_import_goes_round_in_a_circle(depth):
 
 
 def test_the_kernels_keep_to_their_layers():
-    layers = ["numerics", "escapes", "qp", "certify", "search"]
+    layers = ["numerics", "escapes", "qp", "certify", "paper", "search"]
     used = {layer: set() for layer in layers}
     for module in MODULES:
         if (parts := module.split("."))[1:2] == ["kernels"]:
@@ -52,11 +54,23 @@ def test_the_kernels_keep_to_their_layers():
     assert "certify" in used["search"]
 
 
-def test_only_the_checker_writes_a_certificate():
-    writers = set()
+def fields_in(path):
+    """The workspace's fields that a file names, and those of them that it assigns to."""
+    named, assigned = set(), set()
+    for node in ast.walk(ast.parse(path.read_text())):
+        field = node.value if isinstance(node, ast.Subscript) else node
+        if isinstance(field, ast.Attribute) and ast.unparse(field.value) == "work":
+            named.add(field.attr)
+            assigned.update([field.attr] if isinstance(node.ctx, ast.Store) else [])
+    return named, assigned
+
+
+def test_each_part_of_the_workspace_has_its_owner():
     for path in (ROOT / "kernels").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            written = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
-            if written and node.attr in ("checked_verdict", "kept_verdict", "safe_so_far"):
-                writers.add(path.relative_to(ROOT / "kernels").as_posix())
-    assert writers == {"certify/checker.py"}
+        name, (named, assigned) = path.relative_to(ROOT / "kernels").as_posix(), fields_in(path)
+        certificate = assigned & layout.Certificate.__annotations__.keys()
+        assert bool(certificate) == (name == "certify/checker.py"), name
+        if name.startswith("certify/"):
+            assert not named & layout.Search.__annotations__.keys(), name
+        if name not in ("queries.py", "shadow.py"):  # these are no tick
+            assert not assigned & layout.Settings.__annotations__.keys(), name

@@ -18,7 +18,7 @@ import hashlib, math, numpy as np
 from compiling import native, role_of
 from pbcbf_fast._compiler.compiled import compiled
 TABLE = np.arange(4.0)
-h = lambda x, p: TABLE[int(x[0])] + min(x[0], math.sqrt(p[0]))
+h = lambda x, p: TABLE[int(x[0])] + min(x[0], math.sqrt(p[0])) * math.gamma(0.25 * abs(p[0]))
 call = native(h, 1, [4.0])
 assert not compiled(role_of(h, 1, [4.0])).traced
 print(call([1.0])[0], call([5.0])[0], call([1.0], [-1.0])[0])

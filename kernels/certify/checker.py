@@ -9,7 +9,7 @@ import math
 
 from ..codes import ASSUMED, EVERY, FAILED, NO_ESCAPE, OPEN, SETTLED
 from ..escapes.held import held_input
-from ..escapes.stopping import is_direct, is_rising, share_input, steer
+from ..escapes.stopping import is_direct, share_input, steer, stops_at_once
 from ..layout import Pointer, Workspace
 from ..meter import afford, left
 from ..numerics.limits import clip
@@ -38,6 +38,12 @@ def forget(work: Workspace) -> None:
     work.kept_verdict, work.kept_escape, work.kept_ticks, work.kept_cost = FAILED, NO_ESCAPE, 0, 0.0
 
 
+@inlined
+def interrupt(work: Workspace) -> None:
+    """The plant is sent something else, so the plan's first input is held no longer."""
+    work.kept_ticks = 0
+
+
 @called
 def start_flight(work: Workspace, caution: float, x: Pointer, h: Pointer) -> None:
     """Write each h at ``x``, and forget the last flight."""
@@ -59,6 +65,7 @@ def begin(work: Workspace, delay: int, x: Pointer, h: Pointer, on_the_way: Point
     work.wide, work.in_hand = work.uncertain, work.authority_in_hand
     start_tube(work, x)
     start_flight(work, 1.0, x, h)
+    copy(size.barriers, h, work.h)
     copy(size.barriers, h, work.lowest)
     for waiting in range(delay):
         share_input(work, work.queue + waiting * size.inputs)
@@ -81,7 +88,14 @@ def _fly(work: Workspace, law: int, promised: int, x: Pointer, h: Pointer) -> in
     mark = stack(size.states + size.inputs)
     watch, start, reached = EVERY if size.joint else law, work.time, OPEN
     horizon = work.escape_steps + int(work.extra_steps[law]) if size.joint else work.stop_steps
-    window, direct = max(work.escape_steps // WINDOWS, 1), not size.joint and is_direct(work, law, x)
+    window = max(work.escape_steps // WINDOWS, 1)
+    stopped = (work.assumes[law] != 0.0 if size.joint else work.min_horizon == 0.0) and not has_tube(work)
+    for barrier in range(size.barriers):
+        stopped = stopped and (watch not in (EVERY, barrier) or stops_at_once(work, barrier, x))
+    if stopped:
+        fill(size.barriers * size.joint, True, work.ended)
+        return ASSUMED
+    direct = not size.joint and afford(work, work.lanes_cost) and is_direct(work, law, x)
     copy(size.barriers, h, work.h_mark)
     fill(size.barriers, 0.0, work.h_rise)
     fill(size.barriers, 0.0 if size.joint else math.inf, work.h_bend)
@@ -90,8 +104,6 @@ def _fly(work: Workspace, law: int, promised: int, x: Pointer, h: Pointer) -> in
         start_lap(work, mark)
     for step in range(PATIENCE * horizon if promised >= ASSUMED else horizon):
         span = steer(work, law, step, has_tube(work), x, u)
-        if direct and work.time >= start + work.min_horizon and not has_tube(work) and is_rising(work, law, x, u):
-            return ASSUMED
         for i in range(size.states * size.joint):  # the law takes out an error where it aims
             work.tube[2 * size.states + i] *= math.isnan(work.rest_point[law * size.states + i])
         copy(size.states, x, before)

@@ -73,6 +73,7 @@ def _set_radius(work: Workspace, forms: Pointer) -> None:
     errors = work.tube + 2 * size.states
     for i in range(size.states):
         r = forms + (i * FORM + RADIUS)
+        work.slip[i] += UNDERRATED * abs(r[0])
         half, bulge = 0.5 * UNDERRATED * work.caution * abs(r[0]), UNDERRATED * work.caution * abs(r[1])
         r[0], r[1], r[2] = errors[i] + half + bulge, half, -bulge
         errors[i] += 2.0 * half
@@ -87,6 +88,7 @@ def hold(
     n, whole, place, width = size.states, seconds / steps, 0.0, 1.0
     copy(n, x, now)
     derivative(work, x, u, now + n)
+    fill(n, 0.0, work.slip)
     while place < steps and not work.undefined and afford(work, work.step_cost):
         forms = work.steps + work.filled * n * FORM
         step(work, width * whole, u, now, then, forms)

@@ -33,6 +33,12 @@ def _gap(work: Workspace, i: int, target: Pointer, x: Pointer) -> float:
 
 
 @inlined
+def resolved(work: Workspace, x: Pointer, i: int) -> float:
+    """The least motion that can be told from the last step's error, as RK4 chatters on friction."""
+    return STILL + ROUNDING * abs(x[i]) + work.slip[i]
+
+
+@inlined
 def _motion(work: Workspace, law: int, before: Pointer, x: Pointer) -> float:
     """The last step's, as a share of the set's level. It is -1 if nothing that is watched moved."""
     motion = -1.0
@@ -40,7 +46,7 @@ def _motion(work: Workspace, law: int, before: Pointer, x: Pointer) -> float:
         moved = abs(x[i] - before[i])
         if has_tube(work):
             moved, work.stir[i] = max(moved, work.stir[i]), 0.0
-        if work.watched[law * size.states + i] and moved > STILL + ROUNDING * abs(x[i]):
+        if work.watched[law * size.states + i] and moved > resolved(work, x, i):
             work.path[i] += abs(x[i] - before[i])
             motion = max(motion, moved * work.per_level[law * size.states + i])
     return motion

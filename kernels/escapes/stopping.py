@@ -62,6 +62,16 @@ def is_rising(work: Workspace, barrier: int, x: Pointer, u: Pointer) -> bool:
     return _hdot(work, barrier, 0.0, x, u) >= 0.0
 
 
+@called
+def stops_at_once(work: Workspace, barrier: int, x: Pointer) -> bool:
+    """The paper's rule at its simplest: the inputs act on hdot, and the backup raises h now."""
+    u = stack(size.inputs)
+    if not afford(work, work.lanes_cost + work.law_cost[barrier]):
+        return False
+    backup_input(work, barrier, x, u)
+    return is_rising(work, barrier, x, u) and is_direct(work, barrier, x)
+
+
 @inlined
 def share_input(work: Workspace, u: Pointer) -> None:
     """Have the other flights hold the same input."""
@@ -118,7 +128,7 @@ def steer(work: Workspace, law: int, step: int, wide: bool, x: Pointer, u: Point
             push(work, NOMINAL)
         return span
     span = work.prediction_step * (1.0 if step < work.short_steps else work.growth)
-    afford(work, work.lanes_cost * (step == 0) + size.feedback * (work.step_cost + 4.0 * work.law_cost[law]))
+    afford(work, size.feedback * (work.step_cost + 4.0 * work.law_cost[law]))
     if step == 0:
         backup_input(work, law, x, u)
     if size.feedback and not is_rising(work, law, x, u):

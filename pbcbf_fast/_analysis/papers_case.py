@@ -11,8 +11,11 @@ from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._compiler.program import Forecast, Program
 from pbcbf_fast._compiler.snapshot import rebuild
 from pbcbf_fast._support import Array, read_only
+from pbcbf_fast.kernels.codes import BAD_INPUT
 
 CLEARLY = 0.25  # a later dip counts if it adds this share to the fall; less may be RK4's error
+QUICK_TICKS, MOST_TICKS = 200, 5000
+LOST_IN_A_RUN = -0.01
 
 
 def _values(roles: Sequence[Role], states: Array, p: Array) -> Array:
@@ -88,10 +91,8 @@ def certifies(program: Program, x: Array) -> bool:
 
 def _lowest_later(program: Program, x: Array, stop: Forecast) -> float:
     """Go on past the stop: under the same backup, and in a pair also under the other."""
-    given = program["min_horizon"].copy()
-    program["min_horizon"] = program["horizon_steps"] * program["prediction_step"]
-    lowest = program.forecast(x, gradient=False).h_p.min()
-    program["min_horizon"] = given
+    with program.changed(min_horizon=program["horizon_steps"] * program["prediction_step"]):
+        lowest = program.forecast(x, gradient=False).h_p.min()
     if program.sizes.barriers == 2 and (seconds := stop.stop_time.max()) > 0.0:
         steps = int(seconds / program["prediction_step"][0]) + 1
         later = program.advance(seconds, steps, x, stop.backup[stop.stop_time.argmax()].copy())[0]
@@ -104,3 +105,30 @@ def dips_again(program: Program, x: Array) -> bool:
     stop = program.forecast(x, gradient=False)
     lowest = _lowest_later(program, x, stop)
     return bool(lowest < 0.0 and stop.h_p.min() - lowest > CLEARLY * (stop.h.min() - lowest))
+
+
+def _loses(program: Program, x: Array, seconds: float) -> bool:
+    x, u, lowest = x.copy(), np.empty(program.sizes.inputs), np.full(program.sizes.barriers, np.inf)
+    asked = neutral = program["neutral"].copy()
+    backups, h_p = program["backups"].reshape(lowest.size, -1), program["h_p"]
+    steps = int(np.ceil(program["dt"][0] / program["prediction_step"][0] - 1e-9))
+    with program.history_kept(), program.changed(delay=0, hold_steps=steps):
+        program.call("reset", neutral)
+        for _ in range(int(min(seconds / program["dt"][0], MOST_TICKS))):
+            if program.call("step", x, asked, u, 0, 0) == BAD_INPUT or lowest.min() < LOST_IN_A_RUN:
+                break
+            asked = 2.0 * neutral - backups[h_p.argmin()]
+            program.call("advance", steps, x, u, lowest)
+    return bool(lowest.min() < LOST_IN_A_RUN)
+
+
+def is_lost_in_a_run(program: Program, x: Array) -> bool:
+    """Whether the filter, from a state that it certifies, lets the worst input lose a barrier.
+
+    That shows a plant which runs away while h is held, as a balancer falls over at a wall. A run
+    with long ticks comes first, since it is quick and seldom does better.
+    """
+    horizon = program["horizon_steps"][0] * program["prediction_step"][0]
+    with program.changed(dt=max(program["dt"][0], horizon / QUICK_TICKS)):
+        suspect = _loses(program, x, horizon)
+    return suspect and _loses(program, x, horizon)

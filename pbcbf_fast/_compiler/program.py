@@ -57,6 +57,16 @@ class Program:
         finally:
             history[:] = saved
 
+    @contextmanager
+    def changed(self, **fields: Any) -> Iterator[None]:
+        """Give some fields other values for a while."""
+        saved = {name: self[name].copy() for name in fields}
+        self.update(fields)
+        try:
+            yield
+        finally:
+            self.update(saved)
+
     def fields(self) -> dict[str, Array]:
         """A view of each field, by name."""
         return {name: self[name] for name in self.spans}
@@ -88,10 +98,9 @@ class Program:
 
     def advance(self, seconds: float, steps: int, x: Array, u: Array) -> tuple[Array, bool]:
         """Hold an input. Returns the state then, and whether every barrier was kept."""
-        tick, moved, lowest = self["dt"][0], x.copy(), np.full(self.sizes.barriers, np.inf)
-        self["dt"] = seconds
-        self.call("advance", steps, moved, u, lowest)
-        self["dt"] = tick
+        moved, lowest = x.copy(), np.full(self.sizes.barriers, np.inf)
+        with self.changed(dt=seconds):
+            self.call("advance", steps, moved, u, lowest)
         return moved, bool((lowest >= 0.0).all() and np.isfinite(moved).all())
 
     def forecast(self, x: Array, gradient: bool = True) -> Forecast:

@@ -11,7 +11,7 @@ from pbcbf_fast._support import Array, capacity
 
 SAMPLES = 32
 MOST_PUSHED, FAR_STATES = 4, 8  # inputs, and the last states of each push
-ACCURACY = 1e-5  # RK4's error in a step, as a share of how far the state moves
+SELDOM = 0.4
 FINEST = 1 / 16  # of the usual step
 
 
@@ -35,11 +35,13 @@ def sample_states(program: Program, starts: Sequence[Array], held: Array, times:
         x = starts[len(states) % len(starts)]
         for u in inputs:
             # Stop well short of a barrier, or no escape would have a chance.
-            for length in seconds * 0.7 ** np.arange(20):
+            start = x
+            for length in seconds * 0.7 ** np.arange(19.0, -1.0, -1.0):
                 steps = min(int(length / times.step) + 1, 1000)
-                if program.advance(2.0 * length, 2 * steps, x, u)[1]:
-                    x = program.advance(length, steps, x, u)[0]
+                halfway, kept = program.advance(length, steps, start, u)
+                if not (kept and program.advance(length, steps, halfway, u)[1]):
                     break
+                x = halfway
         states.append(x)
     return np.array(states)
 
@@ -74,22 +76,18 @@ def far_states(program: Program, x: Array, held: Array) -> Array:
 
 
 def accurate_step(program: Program, states: Array, usual: float, longest: float) -> float:
-    """The longest step, up to ``longest``, whose result two half steps agree with."""
+    """The longest step, up to ``longest``, that the checker seldom has to halve more than once.
+
+    The rows fly it whole, which is accurate enough for them.
+    """
     inputs, step = _inputs(program, program["neutral"], 5), longest
-    while step > FINEST * usual:
-        whole, halved = (
-            np.array(
-                [
-                    program.advance(step, parts, *pair)[0]
-                    for pair in zip(states, inputs, strict=True)
-                ]
-            )
-            for parts in (1, 2)
-        )
-        with np.errstate(all="ignore"):
-            moves = np.abs(halved - states).max(axis=0) + 1e-9 * np.abs(states).max(axis=0)
-            errors = np.nan_to_num(np.abs(whole - halved) / moves).max(axis=1)
-        if np.median(errors) <= ACCURACY:  # many may be far wilder than any real flight
-            break
+
+    def is_too_long(x: Array, u: Array) -> bool:
+        before = program["rk4_steps"][0]
+        program.advance(step, 1, x, u)
+        return bool(program["rk4_steps"][0] > before + 3)
+
+    # Many samples may be far wilder than any real flight.
+    while step > FINEST * usual and np.mean(list(map(is_too_long, states, inputs))) > SELDOM:
         step *= 0.8
     return step

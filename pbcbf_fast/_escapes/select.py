@@ -10,7 +10,7 @@ from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._analysis.wiring import Wiring, is_rough
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes.trials import Result
-from pbcbf_fast._escapes.candidates import Candidate, install, offer
+from pbcbf_fast._escapes.candidates import Candidate, brakes, install, offer
 from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, settling
 from pbcbf_fast._escapes.samples import far_states
 from pbcbf_fast._escapes.schedule import choose_times
@@ -52,6 +52,7 @@ def select_escapes(
     free_step: bool,
     start: tuple[Array, Array] | None,
     is_stable: bool,
+    assumes: bool,
 ) -> Selection:
     """Write the escapes into the workspace, with the horizon and step if those are free."""
     count = program.sizes.barriers
@@ -91,6 +92,10 @@ def select_escapes(
         )
 
     derived = not (listed or shared)
+    if assumes and derived and program["gain"].any() and (place := next(places, None)) is not None:
+        laws.append(last := install(program, brakes()[0], place))  # far from the operating point
+        names[last], program["assumes"][last] = "hold", True
+        lines.append("hold: derived: where no other will do, the paper's stop rule. It ends assumed.")
     derivable = ~written & derived & np.array([not why for why in why_not_derived(program)])
     program["usable"] = derivable | (written & (not backups))
     if program["usable"].any():
@@ -101,6 +106,7 @@ def select_escapes(
     program["is_feedback"][count:] += program["gain"].reshape(program.sizes.escapes, -1).any(axis=1)
     for law in set(laws) - {codes.MOST_URGENT}:
         program["calm"][law] = program.model.laws[law] is None or stage.is_calm(law)
+    program["never_settles"] = program["assumes"]
     program["never_settles"][:count] = ~written
     for result in results:
         if result.candidate.law is not None and result.candidate.law < count:

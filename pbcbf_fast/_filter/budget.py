@@ -95,7 +95,7 @@ def for_papers_case(program: Program, trials: int, stops: int) -> Needs:
     if sizes.bounded:
         predicted = checked + (lanes + 3.0 * (m + 2) * law) * (1 + sizes.channels - sizes.pushes)
     predicted += sizes.optimal * (2 + 14 * m) * (step + laws)
-    each_trial = (program["hold_steps"][0] + 2.0) * checked + sizes.barriers * (lanes + 5.0 * law)
+    each_trial = (program["hold_steps"][0] + 2.0) * checked + sizes.barriers * (2.0 * lanes + 5.0 * law)
     each_trial += program["trial_cost"][0] + CLOSE_LOOKS * program["tape_cost"].max()
     fixed, steps = _fixed(program), program["stop_steps"][0]
     base = fixed + program["rows_cost"][0] + _solving(program) + (2 + sizes.barriers) * predicted
@@ -109,10 +109,8 @@ def for_papers_case(program: Program, trials: int, stops: int) -> Needs:
 
 def _flights(program: Program, law: int, states: Array) -> tuple[Array, Array]:
     """The cost and the steps of each flight of one law that is certified, or else NaN."""
-    choices, count = program["choices"].copy(), program["choice_count"][0]
-    program["choices"][0], program["choice_count"] = law, 1
-    flights = [program.forecast(x, gradient=False) for x in states]
-    program["choices"], program["choice_count"] = choices, count
+    with program.changed(choices=law, choice_count=1):
+        flights = [program.forecast(x, gradient=False) for x in states]
     held = program["step_ticks"][0] * program["dt"][0]
     good = [f.ending >= codes.ASSUMED and (f.h_p >= 0.0).all() for f in flights]
     found = np.array([(f.cost, f.seconds / held) for f in flights]).reshape(-1, 2)
@@ -154,7 +152,7 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     longest = np.fmax.reduce(cheapest[len(samples) :], initial=np.quantile(costs, 0.9))
     ticks = [_tick_cost(program, x) for x in samples[known][::3]] or [(trials + 2.0) * whole]
     search = SPARE * np.median(ticks) + 2.0 * np.median(costs) + _solving(program)
-    needed = fixed + max(PARTS * SPARE * longest, PARTS / (PARTS - 1.0) * search)
+    needed = fixed + max(PARTS * SPARE**2 * longest, PARTS / (PARTS - 1.0) * search)
 
     # With room for every choice, the rows and every trial to fly to the horizon, nothing is short.
     flights = program["choice_count"][0] * (1 + sizes.optimal * 4 * sizes.inputs) + trials

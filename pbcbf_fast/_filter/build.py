@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from pbcbf_fast.errors import ModelError
 from pbcbf_fast.kernels import codes
 
 DERIVED_PLACES = 6  # room for the stops and the turns
+RUNS = 8  # of the filter itself, that try to refute the stop rule
 
 
 @dataclass(frozen=True)
@@ -116,25 +118,28 @@ def _choose_case(recipe: Recipe) -> tuple[Program, Account]:
 
     states = papers_case.probes(program)
     safe = [x for x in states if papers_case.certifies(program, x)]
-    dips = [x for x in safe if papers_case.dips_again(program, x)]
+    direct = program["direct"].all()  # then the filter never flies the backup past the stop
+    dips = [] if direct else [x for x in safe if papers_case.dips_again(program, x)]
+    gentlest = sorted(safe, key=lambda x: np.linalg.norm(x[program["read"] == 0.0]))[:RUNS]
+    lost = list(islice((x for x in gentlest if papers_case.is_lost_in_a_run(program, x)), not dips))
     # To leave a convex obstacle is to leave it behind. A fence or a hill may come round again.
     curls = (feedback or not written) and program["read"].sum() > 1
     curls = curls and (papers_case.bulges(program, states) > 0.0).any()
     lone = program.sizes.barriers == 1
-    if (dips or curls) and (lone or not written):  # a written pair is meant to hand over
-        escapes, told = _with_escapes(recipe)
-        if told.settles and (curls or not written):
-            return escapes, told
-        if lone:  # a switching backup can seem to dip again only because it dithers at rest
-            dips = [x for x in dips if (escapes.forecast(x, gradient=False).h_p < 0.0).any()]
-            kept = sum(papers_case.certifies(escapes, x) for x in safe)
-            if (dips or curls) and 2 * kept > len(safe):
-                return escapes, told
     refuted = tuple(
-        f"the paper's stop rule certifies x = {checked.shown(x)}, but from there the backup goes on "
-        "to lose a barrier"
-        for x in sorted(dips, key=np.linalg.norm)[:1]
+        f"the paper's stop rule certifies x = {checked.shown(x)}, but from there a barrier can be lost"
+        for x in sorted(dips + lost, key=np.linalg.norm)[:1]
     )
+    if (refuted or curls) and (lone or not written):  # a written pair is meant to hand over
+        escapes, told = _with_escapes(recipe, assumes=bool(direct))
+        if told.settles and (curls or not written):
+            return escapes, dataclasses.replace(told, refuted=told.refuted + refuted * int(direct))
+        if lone:  # a switching backup can seem to dip again only because it dithers at rest
+            confirmed = any((escapes.forecast(x, gradient=False).h_p < 0.0).any() for x in dips)
+            kept = sum(papers_case.certifies(escapes, x) for x in safe)
+            if (confirmed or lost or curls) and 2 * kept > len(safe):
+                return escapes, told
+            refuted *= confirmed or bool(lost)
     return program, dataclasses.replace(account, refuted=refuted)
 
 
@@ -223,7 +228,8 @@ def _for_papers_case(recipe: Recipe) -> tuple[Program, Account]:
     return program, Account(names, tuple(lines), samples=(probes, probes[:0]))
 
 
-def _with_escapes(recipe: Recipe) -> tuple[Program, Account]:
+def _with_escapes(recipe: Recipe, assumes: bool = False) -> tuple[Program, Account]:
+    """If it ``assumes``, the stop rule still serves the states that no escape does."""
     from pbcbf_fast._escapes.select import select_escapes  # only this case needs SciPy
 
     given, known = recipe.options, recipe.knowledge
@@ -234,7 +240,7 @@ def _with_escapes(recipe: Recipe) -> tuple[Program, Account]:
     named = [(options.escape_name(escape, k), escape) for k, escape in enumerate(escapes)]
     free = isinstance(given["horizon"], Preset | None), given["prediction_step"] is None
     found = select_escapes(
-        program, wiring, times, recipe.barrier_names, named, *free, known.start, known.is_stable
+        program, wiring, times, recipe.barrier_names, named, *free, known.start, known.is_stable, assumes
     )
     if not (found.settles or escapes):
         _require_backups(recipe, program)

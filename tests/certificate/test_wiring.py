@@ -1,20 +1,20 @@
-"""What is read from a model's code: what depends on what, what is an angle, what is rough."""
+"""What is read from a model's graph: what depends on what, what is an angle, what is rough."""
 
 import math
 from math import fabs as magnitude
 
 import numpy as np
 import pytest
+from compiling import role_of
 
+from pbcbf_fast._analysis.wiring import depends, is_rough
+from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.model import Role
-from pbcbf_fast._compiler.reads import reads
-from pbcbf_fast._compiler.roughness import is_rough
-from pbcbf_fast._compiler.snapshot import snapshot
 from pbcbf_fast.kernels.aircraft import below_alpha_max
 
 
 def analysed(function, results):
-    return reads(Role.of("the dynamics", function, {"x": 4, "u": 1, "p": 1}, results))
+    return Role.of("the dynamics", function, {"x": 4, "u": 1, "p": 1}, results)
 
 
 def test_a_dependence_is_found_even_behind_a_branch_a_table_or_a_zero_parameter():
@@ -22,12 +22,12 @@ def test_a_dependence_is_found_even_behind_a_branch_a_table_or_a_zero_parameter(
         gain = 2.0 if x[3] > 1e6 else 1.0
         return x[1], gain * u[0], p[0] * np.interp(x[0], (0.0, 1.0), (2.0, 3.0)), 1.0
 
-    depends = analysed(dynamics, 4).depends.astype(int).tolist()
-    assert depends == [[0, 1, 0, 0, 0], [0, 0, 0, 1, 1], [1, 0, 0, 0, 0], [0] * 5]
+    found = depends(analysed(dynamics, 4)).astype(int).tolist()
+    assert found == [[0, 1, 0, 0, 0], [0, 0, 0, 1, 1], [1, 0, 0, 0, 0], [0] * 5]
 
 
 def test_an_index_that_is_computed_may_read_any_state():
-    assert analysed(lambda x, u, p: x[int(p[0])], 1).depends[0, :4].all()
+    assert depends(analysed(lambda x, u, p: x[int(p[0])], 1))[0, :4].all()
 
 
 def test_an_angle_is_a_state_that_enters_only_sines_and_cosines():
@@ -35,7 +35,7 @@ def test_an_angle_is_a_state_that_enters_only_sines_and_cosines():
         degrees = math.cos(math.radians(x[1]) - x[0])
         return math.sin(2.0 * x[0] + u[0]), degrees, x[2] * math.sin(x[2]), math.sin(p[0] * x[3])
 
-    found = analysed(dynamics, 4).frequencies
+    found = compiled(analysed(dynamics, 4)).facts.frequencies
     assert found[:4] == [[1.0, 2.0], pytest.approx([math.pi / 180]), None, None]
 
 
@@ -60,4 +60,4 @@ def softened(value):
     ],
 )
 def test_a_barrier_that_could_hide_a_dip_is_rough(h, rough):
-    assert is_rough(snapshot(h)) is rough
+    assert is_rough(role_of(h, 4, np.ones(32))) is rough
