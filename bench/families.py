@@ -18,7 +18,16 @@ import numpy as np
 from pbcbf_fast.errors import PbcbfError
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from families import FAMILIES, Plant, certified_share, draw_run, filter_step, fly_plant, judge, tally
+from families import (
+    FAMILIES,
+    Plant,
+    certified_share,
+    draw_run,
+    filter_step,
+    fly_plant,
+    judge,
+    tally,
+)
 
 COLUMNS = ("runs", "ticks", "needed", "near", "uncertified", "unsettled", "violated", "unwarned")
 LEGEND = """\
@@ -53,7 +62,9 @@ def fly_family(name, runs, options, mapper):
     while runs > 0:
         shares = [min(options.per_plant, left) for left in range(runs, 0, -options.per_plant)]
         numbers, missing = range(plants, plants + len(shares)), runs
-        for flown, note, share in mapper(functools.partial(fly_one, name, options.seed), numbers, shares):
+        for flown, note, share in mapper(
+            functools.partial(fly_one, name, options.seed), numbers, shares
+        ):
             starts.append(share)
             outcomes += flown
             notes += [note] if note else []

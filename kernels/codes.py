@@ -72,8 +72,5 @@ INSTRUCTION, GRID_AXES = 7, 3
 # Places in a form, which encloses one quantity over a stretch of time: see `numerics.taylor`.
 LOW, HIGH, CENTRE, RADIUS, FORM = 0, 1, 2, 6, 10
 
-# A flight's steps are examined this many at a time.
-BATCH = 16
-
 # A gain that turns with the heading has a constant term and two harmonics.
 HARMONICS = 5

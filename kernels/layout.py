@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from math import prod
 from typing import Annotated, Any, Protocol
 
-from .codes import BATCH, FORM, HARMONICS
+from .codes import FORM, HARMONICS
 
 
 class Pointer(Protocol):
@@ -48,6 +48,7 @@ class Sizes:
     tape: int = 0  # numbers in the barriers' tapes, and in the tables that those read
     slots: int = 0  # forms that a tape needs at once
     operations: int = 0  # a bit for each `Op` that some tape has
+    batch: int = 1  # steps of a flight that are examined together
     untraced: int = 0  # some barrier has no tape
 
 
@@ -88,7 +89,8 @@ class Settings:
 
     # What work costs, in additions.
     forced: int  # spend the whole budget, to time the worst case
-    budget: float  # of a tick
+    budget: int  # of a tick, in units
+    flying_budget: float  # all of that but the solvers' share
     flight_budget: float  # of one new flight
     most_looks: float  # close ones, in one new flight
     unit: float  # one evaluation of the model
@@ -98,8 +100,8 @@ class Settings:
     lanes_cost: float  # of a step in all lanes
     rows_cost: float  # of the rows, but for their flights
     trial_cost: float  # of choosing an input to try
-    solver_cost: float  # of ProxQP,
-    solver_cap: float  # in this many iterations
+    proxqp_cost: float  # or 0, if the budget has no room for it,
+    proxqp_cap: float  # in this many iterations
     iteration_cost: float  # of the direct solver
     most_iterations: int  # of that, in all of a tick's solves
     law_cost: Annotated[Pointer, "laws"]
@@ -264,9 +266,9 @@ class Flight:
     slip: Annotated[Pointer, "states"]  # integration error since the law was last asked
     filled: int  # steps that await examination
     last_step: int
-    steps: Annotated[Pointer, BATCH, "states", FORM]
-    step_times: Annotated[Pointer, BATCH + 1]
-    box: Annotated[Pointer, "states", FORM]
+    steps: Annotated[Pointer, "batch", "states", FORM]
+    step_times: Annotated[Pointer, "batch"]  # their starts, and next to those,
+    last_time: float  # room for the end of the last
     slots: Annotated[Pointer, "slots", FORM]
     first_h: Annotated[Pointer, "barriers"]
     held_state: Annotated[Pointer, "states"]  # when the first input has been held
@@ -301,6 +303,7 @@ class Search:
     rows: Annotated[Pointer, "barriers", "inputs"]
     bounds: Annotated[Pointer, "barriers"]
     solver_steps_left: int
+    proxqp_share: float  # of its cap, that has been spent
     active_count: int  # the constraints that held the direct solver's last answer
     active: Annotated[Pointer, "lanes"]
     basis: Annotated[Pointer, "lanes", "inputs"]

@@ -93,7 +93,9 @@ def scale_differences(work: Workspace, x: Pointer) -> None:
     largest = ORDINARY
     for i in range(size.states):
         largest = max(largest, work.read[i] * abs(x[i]))
-    work.difference_scale = min(math.sqrt(largest / ORDINARY), MOST_SCALE) if largest > ORDINARY else 1.0
+    work.difference_scale = (
+        min(math.sqrt(largest / ORDINARY), MOST_SCALE) if largest > ORDINARY else 1.0
+    )
 
 
 @inlined

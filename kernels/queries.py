@@ -95,7 +95,7 @@ def advance(work: Workspace, steps: int, x: Pointer, u: Pointer, lowest: Pointer
     start_tube(work, x)
     start_flight(work, 0.0, x, h)
     hold(work, EVERY, work.dt, steps, u, x, h)
-    examine(work, EVERY)
+    examine(work, EVERY, True)
     finite = not work.undefined
     for barrier in range(size.barriers):
         lowest[barrier] = lesser(lowest[barrier], work.lowest[barrier] if finite else math.nan)

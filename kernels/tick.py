@@ -30,7 +30,7 @@ from .model import barrier_values, scale_differences
 from .numerics.limits import JUST_INSIDE, clip, shrink
 from .numerics.vectors import all_finite, copy, equal, fill, lesser
 from .primitives import entry, inlined, size, stack
-from .qp.direct import allow_steps
+from .qp.direct import allow_steps, solver_work
 from .search.propose import propose, set_anchor
 from .tracking import anticipate, believe, escape_blind, forget_plant
 
@@ -71,7 +71,6 @@ def _spend_the_rest(work: Workspace, x: Pointer) -> None:
     h = stack(size.barriers)
     steps, work.wide, work.undefined = int(left(work) / work.step_cost) + 1, False, False
     hold(work, size.barriers, 1e-6 * work.dt, steps, work.neutral, x, h)
-    work.spent = work.limit
 
 
 @inlined
@@ -94,8 +93,8 @@ def _filter(
         find_trims(work)
     if not begin(work, work.delay, x, later_h, on_the_way):
         return BAD_INPUT
-    if size.joint and promised >= ASSUMED:  # enough is kept back to fly the rest of the last plan
-        work.limit -= work.flight_budget + work.kept_cost
+    if size.joint:  # enough is kept back to fly the rest of the last plan
+        work.limit -= work.flight_budget + (work.kept_cost if promised >= ASSUMED else 0.0)
 
     # The search sees the plant as it will be when this tick's input arrives.
     copy(size.barriers, work.h, measured_h)
@@ -108,7 +107,7 @@ def _filter(
         check(work, x, proposed, 1, blind_escape, FAILED)
         keep(work)
         copy(size.barriers, work.lowest, work.h_p)
-    work.limit = work.budget
+    work.limit = work.flying_budget
     if size.joint and promised >= ASSUMED and (work.kept_verdict < promised or not cushioned):
         fall_back(work, x, last_input, last_ticks, last_escape, promised)
 
@@ -179,7 +178,7 @@ def _tick(
     # A controller that fails is no reason to stop protecting the plant.
     for j in range(m):
         wanted[j] = nominal[j] if math.isfinite(nominal[j]) else work.output[j]
-    work.spent, work.limit = work.tick_cost, work.budget
+    work.spent, work.limit = work.tick_cost, work.flying_budget
     within = _take_state(work, state, x, wanted) if size.tracks else True
     allow_steps(work)
     set_anchor(work, wanted)
@@ -216,7 +215,8 @@ def _tick(
     copy(m, u, out)
     work.status, work.settled = status, status <= BACKUP and work.kept_verdict == SETTLED
     work.ticks += 1
-    work.work += math.ceil(work.spent / work.unit - 1e-6)
+    spent = math.ceil((work.spent + solver_work(work)) / work.unit - 1e-6)
+    work.work += work.budget if work.forced and status == HORIZON else spent
     return status
 
 

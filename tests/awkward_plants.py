@@ -123,7 +123,9 @@ def above_roofs(x, p):
     i, j = min(max(int(east), 0), CELLS - 2), min(max(int(north), 0), CELLS - 2)
     first, a, b = 2 + i * CELLS + j, east - i, north - j
     near = p[first] + b * (p[first + 1] - p[first])
-    return x[2] - near - a * (p[first + CELLS] + b * (p[first + CELLS + 1] - p[first + CELLS]) - near)
+    return (
+        x[2] - near - a * (p[first + CELLS] + b * (p[first + CELLS + 1] - p[first + CELLS]) - near)
+    )
 
 
 def on_the_map(x, p):
@@ -134,7 +136,9 @@ def draw_town(random):
     heights = random.uniform(2.0, 8.0, (CELLS, CELLS)) * (random.random((CELLS, CELLS)) < 0.12)
     targets = [(*random.uniform(-12.0, 12.0, 2), -1.0) for _ in range(4)]
     inputs = either_way(*random.uniform(2.0, 5.0, 3))
-    return Member([10.0, 8.0, *heights.ravel()], inputs, [-8.0, -8.0, 0.0], [8.0, 8.0, 6.0], targets)
+    return Member(
+        [10.0, 8.0, *heights.ravel()], inputs, [-8.0, -8.0, 0.0], [8.0, 8.0, 6.0], targets
+    )
 
 
 def chase_over_town(x, p, target):

@@ -76,7 +76,9 @@ class Plant:
         self.params = np.array(params, dtype=float)
         self.dt = round(10.0 ** random.uniform(-2.0, -1.0), 3)
         family = self.family
-        self.advance = family.exact or integrator(family.dynamics, tuple(family.barriers), family.substeps)
+        self.advance = family.exact or integrator(
+            family.dynamics, tuple(family.barriers), family.substeps
+        )
         if isinstance(self.inputs, Ball):
             self.upper = np.full(self.inputs.n_inputs, self.inputs.radius)
             self.lower = -self.upper
@@ -176,7 +178,9 @@ def draw_run(plant, flt, number):
     schedule = draw_schedule(plant, command, for_commands)
     run = Run(number, start, kind == "settled", command, schedule)
     if (noise := plant.family.noise) is not None:  # mostly at a corner of their box
-        shares = dwelling(for_commands.uniform(-3.0, 3.0, (len(schedule), noise.size)), plant.dt, for_commands)
+        shares = dwelling(
+            for_commands.uniform(-3.0, 3.0, (len(schedule), noise.size)), plant.dt, for_commands
+        )
         errors = noise * shares.clip(-1.0, 1.0)
         run = run._replace(start=start - errors[0], errors=errors)
     if plant.family.change:
@@ -284,7 +288,9 @@ def judge(plant, run, step, watch=None):
     near = bool(flight.lowest < 0.1 * min(plant.h(run.start)))
     changed_at = run.change[0] if plant.family.change else math.inf
     needed = fly_unfiltered(plant, run).violated is not None
-    return Outcome(plant.number, run.number, run.settled, run.command, flight, near, needed, changed_at)
+    return Outcome(
+        plant.number, run.number, run.settled, run.command, flight, near, needed, changed_at
+    )
 
 
 def fly_plant(plant, runs, make_step=filter_step, flt=None):

@@ -5,7 +5,18 @@ import math
 
 import numpy as np
 import pytest
-from families import FAMILIES, Plant, Run, draw_run, filter_step, fly, fly_plant, integrator, judge, tally
+from families import (
+    FAMILIES,
+    Plant,
+    Run,
+    draw_run,
+    filter_step,
+    fly,
+    fly_plant,
+    integrator,
+    judge,
+    tally,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:no derived escape settles")
 

@@ -70,7 +70,7 @@ def begin(work: Workspace, delay: int, x: Pointer, h: Pointer, on_the_way: Point
     for waiting in range(delay):
         share_input(work, work.queue + waiting * size.inputs)
         hold(work, EVERY, work.dt, work.hold_steps, work.queue + waiting * size.inputs, x, h)
-    examine(work, EVERY)
+    examine(work, EVERY, True)
     copy((3 + size.others) * size.states, work.tube, work.first_tube)
     copy(size.barriers, work.lowest, on_the_way)
     work.safe_so_far = all_safe(on_the_way) and not (work.undefined or work.starved)
@@ -89,7 +89,9 @@ def _fly(work: Workspace, law: int, promised: int, x: Pointer, h: Pointer) -> in
     watch, start, reached = EVERY if size.joint else law, work.time, OPEN
     horizon = work.escape_steps + int(work.extra_steps[law]) if size.joint else work.stop_steps
     window = max(work.escape_steps // WINDOWS, 1)
-    stopped = (work.assumes[law] != 0.0 if size.joint else work.min_horizon == 0.0) and not has_tube(work)
+    stopped = (
+        work.assumes[law] != 0.0 if size.joint else work.min_horizon == 0.0
+    ) and not has_tube(work)
     for barrier in range(size.barriers):
         stopped = stopped and (watch not in (EVERY, barrier) or stops_at_once(work, barrier, x))
     if stopped:
@@ -152,7 +154,7 @@ def check(
     copy(size.barriers, h, work.held_h)
     if size.joint:
         reached = _fly(work, escape, promised, x, h)
-    examine(work, EVERY)
+    examine(work, EVERY, True)
     copy((3 + size.others) * size.states, work.tube, tube)
     for barrier in range(0 if size.joint else size.barriers):
         copy((3 + size.others) * size.states, tube, work.tube)
@@ -160,7 +162,7 @@ def check(
         copy(size.barriers, work.held_h, h)
         work.time = ticks * work.dt
         own = _fly(work, barrier, FAILED, x, h)
-        examine(work, barrier)
+        examine(work, barrier, True)
         work.ended[barrier], reached = own == ASSUMED, min(reached, own)
         if work.lowest[barrier] < work.lowest[work.checked_escape]:
             work.checked_escape = barrier

@@ -6,7 +6,7 @@ time for as long as its bound is under the `goal`. Far from a limit, one interva
 
 import math
 
-from ..codes import BATCH, CENTRE, EVERY, FORM, HIGH, LOW, RADIUS
+from ..codes import CENTRE, EVERY, FORM, HIGH, LOW, RADIUS
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import barrier_values, height
@@ -50,13 +50,13 @@ def at_instant(work: Workspace, barrier: int, forms: Pointer, t: float) -> float
 
 
 @called
-def set_box(work: Workspace, x: Pointer, more: Pointer, factor: float) -> None:
-    """Make `work.box` hold the flight's state now, widened by ``factor`` times ``more``."""
+def set_box(work: Workspace, x: Pointer, more: Pointer, factor: float, box: Pointer) -> None:
+    """Write forms that hold the flight's state now, widened by ``factor`` times ``more``."""
     for i in range(size.states):
         below, above = extent(work, x, i) if has_tube(work) else (0.0, 0.0)
         radius = work.tube[2 * size.states + i] + (factor * more[i] if factor > 0.0 else 0.0)
-        set_interval(x[i] - below - radius, x[i] + above + radius, work.box + i * FORM)
-        flatten(work.box + i * FORM)
+        set_interval(x[i] - below - radius, x[i] + above + radius, box + i * FORM)
+        flatten(box + i * FORM)
 
 
 @inlined
@@ -68,11 +68,12 @@ def _see(work: Workspace, barrier: int, value: float, time: float) -> None:
 @called
 def heights(work: Workspace, watch: int, x: Pointer, h: Pointer) -> None:
     """Write each h at ``x``, or its least value in the tube there."""
+    box = stack(size.states * FORM * size.bounded)
     barrier_values(x, work.params, h)
     if has_tube(work):
-        set_box(work, x, x, 0.0)
+        set_box(work, x, x, 0.0, box)
         for barrier in range(size.barriers):
-            h[barrier] = at_instant(work, barrier, work.box, 0.0) + 0.0 * h[barrier]
+            h[barrier] = at_instant(work, barrier, box, 0.0) + 0.0 * h[barrier]
     finite = True
     for barrier in range(size.barriers):
         finite &= math.isfinite(h[barrier]) | ((watch != EVERY) & (watch != barrier))
@@ -106,11 +107,11 @@ def _look(work: Workspace, barrier: int, place: float, width: float) -> float:
 
 
 @called
-def _examine(work: Workspace, barrier: int, whole: float) -> None:
+def _examine(work: Workspace, barrier: int, whole: float, may_dip: bool) -> None:
     """``whole`` is the bound over all of the batch."""
-    place, width, count = 0.0, 0.5 * BATCH, work.filled
+    place, width, count = 0.0, max(0.5 * size.batch, 1.0), work.filled
     time = work.lowest_time[barrier]
-    for index in range(count if whole < work.lowest[barrier] + LOST else 0):
+    for index in range(count if may_dip and whole < work.lowest[barrier] + LOST else 0):
         if work.step_times[index] <= time <= work.step_times[index + 1]:
             _look(work, barrier, index, 1.0)  # the bottom of a dip lies beside its lowest sample
     while place < count and whole < goal(work, barrier) and not (work.starved or work.undefined):
@@ -128,22 +129,23 @@ def _examine(work: Workspace, barrier: int, whole: float) -> None:
             work.undefined |= least == -math.inf and not work.starved
             _see(work, barrier, least, work.step_times[int(place)])
         place += width
-        width = wider(place, width, BATCH)
+        width = wider(place, width, size.batch)
 
 
 @called
-def examine(work: Workspace, watch: int) -> None:
-    """Prove the steps that await it."""
+def examine(work: Workspace, watch: int, is_last: bool) -> None:
+    """Prove the steps that await it. In the paper's case, only the last holds the stop."""
+    box = stack(size.states * FORM)
     for i in range(size.states if work.filled > 0 else 0):
         low, high = math.inf, -math.inf
         for index in range(work.filled if work.read[i] else 0):
             form = work.steps + (index * size.states + i) * FORM
             low, high = min(low, form[LOW]), max(high, form[HIGH])
-        set_interval(low, high, work.box + i * FORM)
+        set_interval(low, high, box + i * FORM)
     for barrier in range(size.barriers if work.filled > 0 and not work.undefined else 0):
         if watch in (EVERY, barrier):
             whole = -math.inf
             if work.tape_start[barrier] < work.tape_end[barrier]:
-                whole = bound(work, barrier, work.box, -work.filled, 0.0, 0.0, -math.inf)[0]
-            _examine(work, barrier, whole)
+                whole = bound(work, barrier, box, -work.filled, 0.0, 0.0, -math.inf)[0]
+            _examine(work, barrier, whole, is_last or size.joint != 0)
     work.filled = 0

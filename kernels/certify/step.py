@@ -2,7 +2,7 @@
 
 import math
 
-from ..codes import BATCH, CENTRE, FORM, RADIUS
+from ..codes import CENTRE, FORM, RADIUS
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import derivative
@@ -39,7 +39,10 @@ def step(
     derivative(work, then, u, then + n)
     for i in range(n):
         c, moved = forms + (i * FORM + CENTRE), span / 6.0 * change[i]
-        c[2], c[3] = span / 8.0 * (then[n + i] - now[n + i]), span / 8.0 * (then[n + i] + now[n + i])
+        c[2], c[3] = (
+            span / 8.0 * (then[n + i] - now[n + i]),
+            span / 8.0 * (then[n + i] + now[n + i]),
+        )
         c[3] -= 0.25 * moved
         c[0], c[1] = now[i] + (0.5 * moved - c[2]), 0.5 * moved - c[3]
         fill(4, 0.0, forms + (i * FORM + RADIUS))
@@ -74,7 +77,10 @@ def _set_radius(work: Workspace, forms: Pointer) -> None:
     for i in range(size.states):
         r = forms + (i * FORM + RADIUS)
         work.slip[i] += UNDERRATED * abs(r[0])
-        half, bulge = 0.5 * UNDERRATED * work.caution * abs(r[0]), UNDERRATED * work.caution * abs(r[1])
+        half, bulge = (
+            0.5 * UNDERRATED * work.caution * abs(r[0]),
+            UNDERRATED * work.caution * abs(r[1]),
+        )
         r[0], r[1], r[2] = errors[i] + half + bulge, half, -bulge
         errors[i] += 2.0 * half
 
@@ -90,6 +96,8 @@ def hold(
     derivative(work, x, u, now + n)
     fill(n, 0.0, work.slip)
     while place < steps and not work.undefined and afford(work, work.step_cost):
+        if work.filled == size.batch:
+            examine(work, watch, False)
         forms = work.steps + work.filled * n * FORM
         step(work, width * whole, u, now, then, forms)
         ratio = _error_ratio(work, whole, forms)
@@ -109,8 +117,6 @@ def hold(
         work.last_step, work.filled = work.filled, work.filled + 1
         work.step_times[work.filled] = work.time
         sample(work, watch, now, h)
-        if work.filled == BATCH:
-            examine(work, watch)
         place += width
         width = wider(place, width, 1.0) if ratio < 1.0 / 16.0 else width
     copy(n, now, x)

@@ -55,7 +55,11 @@ def has_stopped(
 ) -> bool:
     """The paper's case, after each step. ``direct``: every input acts on hdot itself."""
     span = work.step_times[work.last_step + 1] - work.step_times[work.last_step]
-    rate, before, opposing = _slope(work, barrier, 1.0) / span, work.h_bend[barrier], int(work.opposing[barrier])
+    rate, before, opposing = (
+        _slope(work, barrier, 1.0) / span,
+        work.h_bend[barrier],
+        int(work.opposing[barrier]),
+    )
     rising = rate + FLAT / (work.horizon_steps * work.prediction_step) >= 0.0
     bend = math.inf
     if (rising and not direct) or work.deep[barrier]:

@@ -13,7 +13,7 @@ A flight that stands quite still needs no set.
 
 import math
 
-from ..codes import ASSUMED, OPEN, SETTLED
+from ..codes import ASSUMED, FORM, OPEN, SETTLED
 from ..escapes.integrate import fly_held
 from ..layout import Pointer, Workspace
 from ..meter import afford
@@ -54,6 +54,7 @@ def _motion(work: Workspace, law: int, before: Pointer, x: Pointer) -> float:
 
 @called
 def _is_at_rest(work: Workspace, law: int, motion: float, x: Pointer) -> bool:
+    box = stack(size.states * FORM)
     tail, point = work.tail + law * size.states, work.rest_point + law * size.states
     tried = not work.off_design
     for i in range(size.states):  # a plant is slow near a balance that it will fall from, too
@@ -61,18 +62,19 @@ def _is_at_rest(work: Workspace, law: int, motion: float, x: Pointer) -> bool:
     motion *= work.caution * (1.0 if tried else OFF_DESIGN)
     if motion > 1.0:
         return False
-    set_box(work, x, tail, motion)
+    set_box(work, x, tail, motion, box)
     for barrier in range(size.barriers):
         wanted = goal(work, barrier) if work.caution > 1.0 else min(goal(work, barrier), 0.0)
-        if not at_instant(work, barrier, work.box, 0.0) >= wanted:
+        if not at_instant(work, barrier, box, 0.0) >= wanted:
             return False
     return True
 
 
 @inlined
 def _must_close(work: Workspace, i: int) -> bool:
-    """In a wind, a position does not."""
-    return work.path[i] > 0.0 and not (size.biased and work.uncertain and work.drifts[i])
+    """What is steady has been judged already. In a wind, a position does not close."""
+    circles = work.path[i] > 0.0 and work.per_level[work.checked_escape * size.states + i] == 0.0
+    return circles and not (size.biased and work.uncertain and work.drifts[i])
 
 
 @inlined
@@ -82,7 +84,10 @@ def _nearest(work: Workspace, mark: Pointer, x: Pointer, direction: Pointer) -> 
     for i in range(size.states):
         if _must_close(work, i):
             weighted = direction[i] / (work.path[i] * work.path[i])
-            along, length = along + weighted * _gap(work, i, mark, x), length + weighted * direction[i]
+            along, length = (
+                along + weighted * _gap(work, i, mark, x),
+                length + weighted * direction[i],
+            )
     return along / length
 
 
@@ -101,7 +106,9 @@ def _closes_lap(work: Workspace, mark: Pointer, before: Pointer, x: Pointer, u: 
     add_scaled(size.states, state, rest, rate, state)
     closed = share + rest / span <= 1.0
     for i in range(size.states):
-        closed &= not _must_close(work, i) or abs(_gap(work, i, mark, state)) <= CLOSED * work.path[i]
+        closed &= (
+            not _must_close(work, i) or abs(_gap(work, i, mark, state)) <= CLOSED * work.path[i]
+        )
     return closed
 
 
@@ -124,7 +131,9 @@ def start_lap(work: Workspace, mark: Pointer) -> None:
 
 
 @inlined
-def ending(work: Workspace, law: int, mark: Pointer, before: Pointer, x: Pointer, u: Pointer) -> int:
+def ending(
+    work: Workspace, law: int, mark: Pointer, before: Pointer, x: Pointer, u: Pointer
+) -> int:
     """The ending that the step from ``before`` to ``x`` has reached, or `OPEN`."""
     motion = _motion(work, law, before, x)
     if motion < 0.0 or (work.unrefuted[law] and _is_declared_settled(work, law, x)):

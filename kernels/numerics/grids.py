@@ -17,7 +17,9 @@ def entries(work: Workspace, table: Pointer, length: float, place: Pointer, out:
     """A place outside the table fails the function, so it adds nothing to the range."""
     first, last = math.ceil(clamp(place[LOW], 0.0, length)), clamp(place[HIGH], -1.0, length - 1.0)
     low, high, total = math.inf, -math.inf, 0.0
-    for k in range(first, int(last + 1.0) if afford(work, ENTRY_COST * max(last - first, 0)) else 0):
+    for k in range(
+        first, int(last + 1.0) if afford(work, ENTRY_COST * max(last - first, 0)) else 0
+    ):
         low, high, total = min(low, table[k]), max(high, table[k]), total + 0.0 * table[k]
     set_interval(low + total, high, out)
 
@@ -31,8 +33,12 @@ def _interpolate(table: Pointer, axes: Pointer, last: Pointer, at: Pointer, out:
         cell = min(math.floor(at[axis]), int(last[axis]))
         share[axis], start = at[axis] - cell, start + cell * int(axes[2 * axis + 1])
     for k in range(8):
-        corners[k] = table[start + int((k >> 2) * axes[1] + (k >> 1 & 1) * axes[3] + (k & 1) * axes[5])]
-    for axis in range(GRID_AXES):  # each turn leaves the value in one half, and a slope in the other
+        corners[k] = table[
+            start + int((k >> 2) * axes[1] + (k >> 1 & 1) * axes[3] + (k & 1) * axes[5])
+        ]
+    for axis in range(
+        GRID_AXES
+    ):  # each turn leaves the value in one half, and a slope in the other
         for k in range(8):
             if not k & 4 >> axis:
                 corners[k + (4 >> axis)] -= corners[k]
@@ -84,15 +90,22 @@ def grid(
     for k in range(1 + GRID_AXES):
         ranges[2 * k], ranges[2 * k + 1] = math.inf, -math.inf
     fill(1 + GRID_AXES, 0.0, found)
-    for vertex in range(int(vertices) if vertices <= most and afford(work, VERTEX_COST * (vertices + 2.0)) else 0):
+    for vertex in range(
+        int(vertices) if vertices <= most and afford(work, VERTEX_COST * (vertices + 2.0)) else 0
+    ):
         rest = vertex
         for axis in range(GRID_AXES):
             rest, index = divmod(rest, int(counts[axis]))
-            at[axis] = clamp(first[axis] + index, places[axis * FORM + LOW], places[axis * FORM + HIGH])
+            at[axis] = clamp(
+                first[axis] + index, places[axis * FORM + LOW], places[axis * FORM + HIGH]
+            )
         _interpolate(table, axes, last, at, found)
         unknown += 0.0 * found[0]
         for k in range(1 + GRID_AXES):
-            ranges[2 * k], ranges[2 * k + 1] = min(ranges[2 * k], found[k]), max(ranges[2 * k + 1], found[k])
+            ranges[2 * k], ranges[2 * k + 1] = (
+                min(ranges[2 * k], found[k]),
+                max(ranges[2 * k + 1], found[k]),
+            )
     set_interval(ranges[0] + unknown, ranges[1], out)
     if curved:
         for axis in range(GRID_AXES):

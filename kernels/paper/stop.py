@@ -97,7 +97,10 @@ def _predict(
     steps_left, short_left = work.stop_steps, work.short_steps
     switches_left, jumps = RESOLVED_SWITCHES, True
     for _ in range(work.stop_steps + RESOLVED_SWITCHES):
-        limit, rising_stops = int(min(steps_left, left(work) / cost - 1.0)), direct and time >= earliest
+        limit, rising_stops = (
+            int(min(steps_left, left(work) / cost - 1.0)),
+            direct and time >= earliest,
+        )
         if limit < 1:
             return lowest, lowest_time, False
         if not size.feedback:
@@ -140,7 +143,9 @@ def _predict(
 
         done = end_slope >= 0.0 and (
             direct
-            or keeps_rising(work, barrier, work.prediction_step, value, end_slope, hddot, last_hddot)
+            or keeps_rising(
+                work, barrier, work.prediction_step, value, end_slope, hddot, last_hddot
+            )
         )
         # A brake that switches off at rest would dither there for ever.
         done |= cut and not work.deep[barrier] and end_slope**2 < AT_REST * hddot

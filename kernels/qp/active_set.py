@@ -13,7 +13,6 @@ import math
 
 from ..codes import CAPPED, INFEASIBLE, SOLVED
 from ..layout import Pointer, Workspace
-from ..meter import afford
 from ..numerics.cholesky import factorise, solve_lower, solve_upper
 from ..numerics.vectors import add_scaled, copy, dot, fill, inner
 from ..primitives import called, inlined, size, stack
@@ -209,8 +208,6 @@ def solve_linear(work: Workspace, rows: int, share: float, v: Pointer) -> tuple[
     copy(m, start, v)
     resuming = work.active_count > 0
     for _ in range(work.solver_steps_left):
-        if not afford(work, work.iteration_cost):
-            break
         work.solver_steps_left -= 1
         work.direct_iterations += 1
         count = work.active_count

@@ -20,7 +20,14 @@ ON_SPHERE = 1e-14
 @inlined
 def allow_steps(work: Workspace) -> None:
     """Set the active-set iterations that all of a tick's solves share."""
-    work.solver_steps_left = work.most_iterations
+    work.solver_steps_left, work.proxqp_share = work.most_iterations, 0.0
+
+
+@inlined
+def solver_work(work: Workspace) -> float:
+    """What the tick's solves have cost. Their caps keep that within a share of its own."""
+    iterations = work.most_iterations - work.solver_steps_left
+    return iterations * work.iteration_cost + work.proxqp_share * work.proxqp_cost
 
 
 @called
@@ -150,7 +157,7 @@ def _solve_rows(work: Workspace, rows: int, yielding: bool, v: Pointer) -> int:
             _reach_sphere(work, rows, True, reached, -1.0, work.bounds[last], 1.0, trial)
         elif inner_gap < -ON_SPHERE:
             _reach_sphere(work, rows, False, 0.0, inner_gap, 1.0, outer_gap, trial)
-        if work.solver_steps_left == 0 or work.starved:
+        if work.solver_steps_left == 0:
             return CAPPED
     copy(m, trial, v)
     return SOLVED
@@ -165,7 +172,7 @@ def solve_direct(work: Workspace, rows: int, in_order: bool, v: Pointer) -> int:
     m = size.inputs
     for j in range(m):
         v[j] = 0.0  # the anchor, which is within them
-    work.active_count, work.starved = 0, False
+    work.active_count = 0
     outcome = _solve_rows(work, rows, False, v)
     if outcome == INFEASIBLE and in_order:
         work.active_count = 0

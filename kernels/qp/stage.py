@@ -4,7 +4,6 @@ import math
 
 from ..codes import PROXQP_ROWS, SOLVED
 from ..layout import Pointer, Workspace
-from ..meter import afford, left
 from ..numerics.limits import highest_value
 from ..numerics.vectors import all_finite, clamp, copy, dot
 from ..primitives import call_solver, called, inlined, size, stack
@@ -76,12 +75,12 @@ def solve(work: Workspace, solver: int, context: int, in_order: bool, v: Pointer
             count, last = count + 1, barrier
 
     offered = not size.ball and solver != 0 and count > 0 and (roomy or work.forced)
-    if offered and left(work) >= 2.0 * work.solver_cost:  # or the direct solver could not follow
+    if offered and work.proxqp_cost > 0.0:
         problem = (context, count, work.target, work.low, work.high, rows, bounds)
         reply = call_solver(solver, (*problem, v, multipliers, work.forced))
         iterations = reply if reply >= 0 else -1 - reply
         work.proxqp_iterations += iterations
-        afford(work, work.solver_cost * min((iterations + 1.0) / work.solver_cap, 1.0))
+        work.proxqp_share = min((iterations + 1.0) / work.proxqp_cap, 1.0)
         if reply >= 0 and _is_optimal(work, count, rows, bounds, multipliers, v):
             return SOLVED
         work.proxqp_failures += 1

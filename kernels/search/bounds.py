@@ -31,9 +31,14 @@ def find_push_rates(work: Workspace, x: Pointer) -> None:
             for _ in range(steps):
                 copy(2 * n, segment + 2 * n, segment)
                 fly_segment(work, HELD, 1, 0.5 * ahead / steps, work.anchor, segment)
-            barrier_values(segment + 2 * n, work.params, (nominal if channel < 0 else h) + half * count)
+            barrier_values(
+                segment + 2 * n, work.params, (nominal if channel < 0 else h) + half * count
+            )
         for barrier in range(count if channel >= 0 else 0):  # the end slopes of a parabola
-            halfway, end = h[barrier] - nominal[barrier], h[count + barrier] - nominal[count + barrier]
+            halfway, end = (
+                h[barrier] - nominal[barrier],
+                h[count + barrier] - nominal[count + barrier],
+            )
             first, last = abs(4.0 * halfway - end) / ahead, abs(3.0 * end - 4.0 * halfway) / ahead
             work.first_push[barrier] += first
             work.push_rate[barrier] += max(first, last)

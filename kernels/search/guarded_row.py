@@ -27,20 +27,18 @@ def seconds_ahead(work: Workspace, barrier: int) -> float:
 
 
 @called
-def look_ahead(
-    work: Workspace, ahead: float, u: Pointer, now: Pointer, segment: Pointer, pairs: Pointer
-) -> None:
+def look_ahead(work: Workspace, ahead: float, u: Pointer, now: Pointer, pairs: Pointer) -> None:
     """Hold each lane's input for ``ahead`` seconds, from its state and rate ``now``.
 
-    ``pairs`` gets `guarded_row`'s ``later``, and then its ``lagged``.
+    ``pairs`` gets `guarded_row`'s ``later``, and then its ``lagged``. Until then it is a segment.
     """
     count = size.states * size.lanes
     steps = max(1, int(ahead / work.prediction_step + 0.5))
     for step in range(steps):
-        copy(2 * count, segment + 2 * count if step > 0 else now, segment)
-        fly_segment(work, HELD, size.lanes, ahead / steps, u, segment)
-    straddle(work, segment + 2 * count, segment + 3 * count, pairs)
-    straddle(work, now, segment + 3 * count, pairs + 2 * count)
+        copy(2 * count, pairs + 2 * count if step > 0 else now, pairs)
+        fly_segment(work, HELD, size.lanes, ahead / steps, u, pairs)
+    straddle(work, pairs + 2 * count, pairs + 3 * count, pairs)
+    straddle(work, now, pairs + 3 * count, pairs + 2 * count)
 
 
 @inlined

@@ -125,7 +125,9 @@ def propose(
     copy(size.inputs, work.anchor, u)
     # Whatever the rows take, one trial is still paid for.
     limit = work.limit
-    work.limit -= min(work.flight_budget, 2.0 * work.kept_cost + TRIAL_STEPS * work.step_cost) * size.joint
+    work.limit -= (
+        min(work.flight_budget, 2.0 * work.kept_cost + TRIAL_STEPS * work.step_cost) * size.joint
+    )
     finite = _escape_and_rows(work, x, last_escape, promised) if size.joint else build_rows(work, x)
     work.limit, work.foreseen_escape = limit, NO_ESCAPE
     if not finite:

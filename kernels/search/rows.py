@@ -7,7 +7,7 @@ lane (see `secants`), and the row is the plane through those values.
 import math
 
 from ..certify.tube import has_tube
-from ..codes import EVERY, GUARDED, PAPER
+from ..codes import BASIC, EVERY, GUARDED, PAPER
 from ..escapes.backup import backup_input
 from ..layout import Pointer, Workspace
 from ..meter import afford
@@ -20,14 +20,20 @@ from .bounds import find_push_rates, stop_in_tube
 from .guarded_row import guarded_row, look_ahead, seconds_ahead
 from .optimal import optimise
 from .remote import has_many, set_aside_remote
-from .secants import ANCHOR, FIRST_PROBE, sample_inputs, slope_lanes, store_row, straddle, to_variable
+from .secants import (
+    ANCHOR,
+    FIRST_PROBE,
+    sample_inputs,
+    slope_lanes,
+    store_row,
+    straddle,
+    to_variable,
+)
 from .sensitivity import allow_for_noise, escape_rates, rates_at_stop, stop_rates, take_off_pushes
 
 
 @inlined
 def _backup_rate(work: Workspace, barrier: int, x: Pointer, rate: Pointer) -> None:
-    if not has_tube(work):
-        optimise(work, barrier, x)
     backup_input(work, barrier, x, work.backups + barrier * size.inputs)
     derivative(work, x, work.backups + barrier * size.inputs, rate)
 
@@ -58,62 +64,82 @@ def _is_direct(work: Workspace, barrier: int, hdot: Pointer) -> bool:
     return direct
 
 
+@inlined
+def _predict_stops(
+    work: Workspace, x: Pointer, now: Pointer, pair: Pointer, rates: Pointer
+) -> bool:
+    """The paper's case: store each h_P, and write its rates, or else store the printed rows."""
+    backup_rate, h, hdot = stack(size.states), stack(size.lanes), stack(size.lanes)
+    finite = True
+    for barrier in range(size.barriers if work.method != BASIC else 0):
+        optimise(work, barrier, x)
+    if has_tube(work):
+        stop_in_tube(work, x)
+    for barrier in range(size.barriers):
+        slope_lanes(work, barrier, pair, h, hdot)
+        if work.method != GUARDED:
+            finite &= _printed_row(work, barrier, x, hdot)
+            continue
+        _backup_rate(work, barrier, x, backup_rate)
+        own_rates = rates + barrier * size.lanes
+        if has_tube(work):
+            rates_at_stop(work, barrier, now, backup_rate, own_rates)
+            allow_for_noise(work, barrier, x)
+        else:
+            stop_rates(work, barrier, _is_direct(work, barrier, hdot), now, backup_rate, own_rates)
+    return finite
+
+
+@called
+def _guarded_rows(
+    work: Workspace, x: Pointer, u: Pointer, now: Pointer, pair: Pointer, rates: Pointer
+) -> bool:
+    later, remote = stack(4 * size.states * size.lanes), stack(size.barriers)
+    h, hdot, backup = stack(size.lanes), stack(size.lanes), stack(size.inputs)
+    count, ahead, finite = size.states * size.lanes, seconds_ahead(work, 0), True
+    look_ahead(work, ahead, u, now, later)
+    if size.pushes:
+        find_push_rates(work, x)
+    if has_many():
+        set_aside_remote(work, later + count, rates, remote)
+    if size.joint:
+        to_variable(work, x, work.backups, backup)
+    for barrier in range(size.barriers):
+        if has_many() and remote[barrier]:
+            continue
+        slope_lanes(work, barrier, pair, h, hdot)
+        if not size.joint:
+            to_variable(work, x, work.backups + barrier * size.inputs, backup)
+        elif seconds_ahead(work, barrier) != ahead:
+            ahead = seconds_ahead(work, barrier)
+            look_ahead(work, ahead, u, now, later)
+        own_rates = rates + barrier * size.lanes
+        finite &= guarded_row(work, barrier, backup, later, later + 2 * count, h, hdot, own_rates)
+    return finite
+
+
 @called
 def build_rows(work: Workspace, x: Pointer) -> bool:
     """Store the rows, and in the paper's case h_P. False if not finite, or `starved`."""
-    now, later = stack(2 * size.states * size.lanes), stack(4 * size.states * size.lanes)
-    u, backup_rate = stack(size.inputs * size.lanes), stack(size.states)
-    h, hdot = stack(size.lanes), stack(size.lanes)
-    rates, remote = stack(size.barriers * size.lanes), stack(size.barriers)
-    pairs, backup = stack(6 * size.states * size.lanes), stack(size.inputs)
-    count, ahead = size.states * size.lanes, seconds_ahead(work, 0)
-    work.starved = False
+    now, pair = stack(2 * size.states * size.lanes), stack(2 * size.states * size.lanes)
+    u, rates = stack(size.inputs * size.lanes), stack(size.barriers * size.lanes)
+    count, work.starved = size.states * size.lanes, False
     if not afford(work, work.rows_cost):
         return False
     sample_inputs(work, x, u)
     spread(size.states, x, now)
     derivative_lanes(work, now, u, now + count)
     finite = all_finite(count, now + count)
-    straddle(work, now, now + count, pairs)
-    if work.method == GUARDED:
-        look_ahead(work, ahead, u, now, later, pairs + 2 * count)
+    straddle(work, now, now + count, pair)
+    if size.joint:
+        escape_rates(work, now, rates)
         if size.pushes:
-            find_push_rates(work, x)
-        if size.joint:
-            escape_rates(work, now, rates)
-            to_variable(work, x, work.backups, backup)
-        if size.joint and size.pushes:
             take_off_pushes(work, x, rates)
-        if size.joint and size.channels > size.pushes:
+        if size.channels > size.pushes:
             allow_for_noise(work, EVERY, x)
-        if not size.joint and has_tube(work):
-            for barrier in range(size.barriers):
-                optimise(work, barrier, x)
-            stop_in_tube(work, x)
-    if has_many():
-        set_aside_remote(work, later + 2 * count, rates, remote)
-    for barrier in range(size.barriers):
-        if has_many() and remote[barrier]:
-            continue
-        slope_lanes(work, barrier, pairs, h, hdot)
-        own_rates = rates + barrier * size.lanes
-        if not size.joint and work.method != GUARDED:
-            finite &= _printed_row(work, barrier, x, hdot)
-            continue
-        if not size.joint:
-            _backup_rate(work, barrier, x, backup_rate)
-            to_variable(work, x, work.backups + barrier * size.inputs, backup)
-            if has_tube(work):
-                rates_at_stop(work, barrier, now, backup_rate, own_rates)
-                allow_for_noise(work, barrier, x)
-            else:
-                direct = _is_direct(work, barrier, hdot)
-                stop_rates(work, barrier, direct, now, backup_rate, own_rates)
-        elif seconds_ahead(work, barrier) != ahead:
-            ahead = seconds_ahead(work, barrier)
-            look_ahead(work, ahead, u, now, later, pairs + 2 * count)
-        finite &= guarded_row(
-            work, barrier, backup, pairs + 2 * count, pairs + 4 * count, h, hdot, own_rates
-        )
-    # The paper's prediction reports its own shortage, as a horizon.
-    return finite and all_finite(size.barriers, work.h_p) and not (size.joint and work.starved)
+        finite &= not work.starved
+    else:  # its prediction reports a shortage as a horizon
+        finite &= _predict_stops(work, x, now, pair, rates)
+    if finite and work.method == GUARDED:
+        finite = _guarded_rows(work, x, u, now, pair, rates)
+    return finite and all_finite(size.barriers, work.h_p)

@@ -159,7 +159,10 @@ def why_not_derived(program: Program) -> list[str | None]:
 
 def usual_rates(program: Program, states: Array) -> Array:
     """How fast each state usually moves, under inputs at their limits."""
-    inputs = program["neutral"] + np.sign(scatter(len(states), program.sizes.inputs, 6)) * program["scale"]
+    inputs = (
+        program["neutral"]
+        + np.sign(scatter(len(states), program.sizes.inputs, 6)) * program["scale"]
+    )
     for u in inputs:
         program.call("limit", u)
     rates = np.abs([program.evaluate(x, u)[0] for x, u in zip(states, inputs, strict=True)])
@@ -177,6 +180,8 @@ def unit_vectors(program: Program) -> list[slice]:
             rates = [program.evaluate(x, u)[0] for x, u in zip(states, inputs, strict=True)]
             terms = (states * rates)[:, part]
             kept = terms.all() and (abs(terms.sum(axis=1)) < 1e-10 * abs(terms).sum(axis=1)).all()
-            if kept and all(part.start >= other.stop or part.stop <= other.start for other in found):
+            if kept and all(
+                part.start >= other.stop or part.stop <= other.start for other in found
+            ):
                 found.append(part)
     return found

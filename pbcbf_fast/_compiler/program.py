@@ -128,4 +128,6 @@ class Program:
                 ends = [self.forecast(x + sign * step, False).h_p for sign in (1.0, -1.0)]
                 slopes[:, i] = (ends[0] - ends[1]) / (2.0 * step[i])
         arrays = h, h_p, stop_time, slopes, backup, stopped != 0.0
-        return Forecast(*arrays, escape, ending, verdict == SETTLED, steps, cost, seconds, path, speeds_up)
+        return Forecast(
+            *arrays, escape, ending, verdict == SETTLED, steps, cost, seconds, path, speeds_up
+        )

@@ -13,7 +13,13 @@ _FIELDS = (
     *("foresight", "gain", "turns", "heading"),
     *("design_state", "design_input", "state_per_rate", "input_per_rate"),
 )
-_TERMINAL_FIELDS = {"unrefuted": 0.0, "rests": 0.0, "per_level": 0.0, "tail": 0.0, "rest_point": np.nan}
+_TERMINAL_FIELDS = {
+    "unrefuted": 0.0,
+    "rests": 0.0,
+    "per_level": 0.0,
+    "tail": 0.0,
+    "rest_point": np.nan,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._analysis.wiring import Wiring
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes import steady
-from pbcbf_fast._escapes.trials import Result, best_few, best_of, runs_away, shortlist, try_out
 from pbcbf_fast._escapes.candidates import Candidate, brakes, constant_turns, install, offer
 from pbcbf_fast._escapes.heading import find_heading
 from pbcbf_fast._escapes.refute import refute_settled
 from pbcbf_fast._escapes.samples import sample_states
+from pbcbf_fast._escapes.trials import Result, best_few, best_of, runs_away, shortlist, try_out
 from pbcbf_fast._escapes.trim import Trim, jacobian, safe_state
 from pbcbf_fast._support import Array, checked
 from pbcbf_fast._system import Escape
@@ -44,8 +44,14 @@ class Stage:
         self.start = self._rest or safe_state(program)
         self.states = np.empty((0, program.sizes.states))
         if self.start:
-            heading = self._rest and find_heading(program, wiring, self._rest, steady.steered(wiring))
-            turned = [x for x in (heading.states if heading else ()) if program.evaluate(x, self.start.u)[1].min() >= 0.0]
+            heading = self._rest and find_heading(
+                program, wiring, self._rest, steady.steered(wiring)
+            )
+            turned = [
+                x
+                for x in (heading.states if heading else ())
+                if program.evaluate(x, self.start.u)[1].min() >= 0.0
+            ]
             self.states = sample_states(program, [self.start.x, *turned], self.start.u, times)
             program["usual_rate"] = usual_rates(program, self.states)
 

@@ -40,7 +40,9 @@ def find_heading(program: Program, wiring: Wiring, trim: Trim, held: Mask) -> He
         for circle in _circles(program, wiring, trim, held):
             rates = np.array([program.evaluate(x, trim.u)[0] for x in circle.states])
             first, second = (jacobian(program, Trim(x, trim.u))[held] for x in circle.states[:2])
-            if (np.abs(rates[:, held]) <= 100.0 * STEADY).all() and not np.allclose(first, second, atol=1e-6):
+            if (np.abs(rates[:, held]) <= 100.0 * STEADY).all() and not np.allclose(
+                first, second, atol=1e-6
+            ):
                 return circle
     return None
 

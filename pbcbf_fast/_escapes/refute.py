@@ -24,11 +24,15 @@ def _is_inside(program: Program, law: int, x: Array) -> bool:
 
 def _edge(program: Program, law: int, x: Array, direction: Array) -> Array:
     """The last state inside, on the way from ``x``. It is ``x`` if the set does not end there."""
-    outside = (2.0**k for k in range(DOUBLINGS) if not _is_inside(program, law, x + 2.0**k * direction))
+    outside = (
+        2.0**k for k in range(DOUBLINGS) if not _is_inside(program, law, x + 2.0**k * direction)
+    )
     near, far = 0.0, next(outside, 0.0)
     for _ in range(BISECTIONS if far else 0):
         middle = 0.5 * (near + far)
-        near, far = (middle, far) if _is_inside(program, law, x + middle * direction) else (near, middle)
+        near, far = (
+            (middle, far) if _is_inside(program, law, x + middle * direction) else (near, middle)
+        )
     return x + near * direction
 
 
@@ -52,7 +56,11 @@ def refute_settled(program: Program, law: int, samples: Array) -> Array | None:
     test = program.model.settled[law - program.sizes.barriers]
     read = (program["read"] != 0.0) | (depends(test)[0] if test else False)
     reached = [fly(program, law, x).x for x in samples]
-    spaced = [x for path in reached for x in path[np.unique(np.geomspace(1, len(path), LOOKS).astype(int)) - 1]]
+    spaced = [
+        x
+        for path in reached
+        for x in path[np.unique(np.geomspace(1, len(path), LOOKS).astype(int)) - 1]
+    ]
     inside = [x for x in spaced if _is_inside(program, law, x)]
     inside = inside or [x for x in probes_of(program) if _is_inside(program, law, x)]
     others = spaced or list(probes_of(program))

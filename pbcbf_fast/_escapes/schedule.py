@@ -6,9 +6,9 @@ import numpy as np
 
 from pbcbf_fast._analysis.probing import parameter_sets, probes_of
 from pbcbf_fast._analysis.times import DEFAULT_STEPS, Times
-from pbcbf_fast._escapes.trials import Result
 from pbcbf_fast._escapes.derive import MOST, SOME, Stage, settling
 from pbcbf_fast._escapes.samples import accurate_step
+from pbcbf_fast._escapes.trials import Result
 from pbcbf_fast._support import capacity
 from pbcbf_fast.kernels import codes
 

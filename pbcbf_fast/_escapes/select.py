@@ -9,11 +9,11 @@ from pbcbf_fast._analysis.probing import why_not_derived
 from pbcbf_fast._analysis.times import Times
 from pbcbf_fast._analysis.wiring import Wiring, is_rough
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._escapes.trials import Result
 from pbcbf_fast._escapes.candidates import Candidate, brakes, install, offer
 from pbcbf_fast._escapes.derive import SOME, Stage, hint_of, settling
 from pbcbf_fast._escapes.samples import far_states
 from pbcbf_fast._escapes.schedule import choose_times
+from pbcbf_fast._escapes.trials import Result
 from pbcbf_fast._escapes.trim import Trim
 from pbcbf_fast._support import Array
 from pbcbf_fast._system import Escape
@@ -95,14 +95,18 @@ def select_escapes(
     if assumes and derived and program["gain"].any() and (place := next(places, None)) is not None:
         laws.append(last := install(program, brakes()[0], place))  # far from the operating point
         names[last], program["assumes"][last] = "hold", True
-        lines.append("hold: derived: where no other will do, the paper's stop rule. It ends assumed.")
+        lines.append(
+            "hold: derived: where no other will do, the paper's stop rule. It ends assumed."
+        )
     derivable = ~written & derived & np.array([not why for why in why_not_derived(program)])
     program["usable"] = derivable | (written & (not backups))
     if program["usable"].any():
         laws.append(codes.MOST_URGENT)
         lines.append("the backup of whichever barrier is most at risk.")
     offer(program, laws)
-    program["is_feedback"] = [bool(r and r.function.reads_first_argument) for r in program.model.laws]
+    program["is_feedback"] = [
+        bool(r and r.function.reads_first_argument) for r in program.model.laws
+    ]
     program["is_feedback"][count:] += program["gain"].reshape(program.sizes.escapes, -1).any(axis=1)
     for law in set(laws) - {codes.MOST_URGENT}:
         program["calm"][law] = program.model.laws[law] is None or stage.is_calm(law)
@@ -115,5 +119,11 @@ def select_escapes(
     program["authority_in_hand"] = IN_HAND if not is_stable and stage.is_unstable() else 0.0
     # A test of the user's own may hold only in places that were not sampled.
     settles = bool(program["unrefuted"].any()) or settling(results) >= SOME
-    far = far_states(program, *stage.start) if stage.start and settles and free_horizon else stage.states[:0]
-    return Selection(tuple(names), tuple(lines), settles, derived, tuple(refuted), stage.states, far)
+    far = (
+        far_states(program, *stage.start)
+        if stage.start and settles and free_horizon
+        else stage.states[:0]
+    )
+    return Selection(
+        tuple(names), tuple(lines), settles, derived, tuple(refuted), stage.states, far
+    )

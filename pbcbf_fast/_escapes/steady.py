@@ -69,7 +69,9 @@ def _gains(
 ) -> Iterator[tuple[Array, float]]:
     """Each gain, by its harmonics of the heading, with its sharpness."""
     n, m = program.sizes.states, program.sizes.inputs
-    slopes = np.array([jacobian(program, Trim(x, trim.u)) for x in (heading.states if heading else [trim.x])])
+    slopes = np.array(
+        [jacobian(program, Trim(x, trim.u)) for x in (heading.states if heading else [trim.x])]
+    )
     if not np.isfinite(slopes).all():
         return
     # The plant may stop at any heading, and anywhere along a state that no rate depends on.
@@ -89,14 +91,23 @@ def _gains(
         scaled = [(a * units / units[:, None], b / units[:, None]) for a, b in plants]
         for price in INPUT_PRICES:
             with suppress(ValueError):  # LinAlgError is one: these weights have no solution
-                laws = [_lqr(*plant, 1.0 * moved, price, times.step_ticks * times.dt) for plant in scaled]
+                laws = [
+                    _lqr(*plant, 1.0 * moved, price, times.step_ticks * times.dt)
+                    for plant in scaled
+                ]
                 gains = np.zeros((len(laws) if heading else codes.HARMONICS, m, n))
                 gains[: len(laws), :, kept] = [gain * room[:, None] / units for gain, _ in laws]
                 yield harmonics(gains @ across) if heading else gains, laws[0][1]
 
 
 def _laws(
-    program: Program, trim: Trim, held: Mask, mended: Mask, times: Times, name: str, summary: str,
+    program: Program,
+    trim: Trim,
+    held: Mask,
+    mended: Mask,
+    times: Times,
+    name: str,
+    summary: str,
     heading: Heading | None = None,
 ) -> list[Candidate]:
     """``mended`` marks the rates that a tick brings back to zero when the parameters change."""
@@ -125,7 +136,9 @@ def hovers(program: Program, wiring: Wiring, trim: Trim, times: Times) -> list[C
     held = steered(wiring)
     heading = find_heading(program, wiring, trim, held)
     place = (checked.shown(values.round(4)) for values in trim)
-    summary = "derived: LQR about x = {}, u = {}".format(*place) + ", at any heading" * bool(heading)
+    summary = "derived: LQR about x = {}, u = {}".format(*place) + ", at any heading" * bool(
+        heading
+    )
     return _laws(program, trim, held, held, times, "hover", summary, heading)
 
 

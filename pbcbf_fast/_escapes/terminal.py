@@ -10,7 +10,9 @@ from pbcbf_fast._support import Array, capacity
 from pbcbf_fast.kernels.certify.tolerances import CLOSED, ROUNDING, STILL
 
 HORIZONS = 4  # that a flight is given for its motion to die away
-LEVELS = 10.0 ** np.arange(-2.0, -6.5, -1.0)  # of the usual peak motion, to try for a set about rest
+LEVELS = 10.0 ** np.arange(
+    -2.0, -6.5, -1.0
+)  # of the usual peak motion, to try for a set about rest
 LAP_LEVEL = 1e-6  # of the states that are steady on a lap, whose travel must not spoil its closing
 SAFETY = 2.0  # on the travel that was seen from inside a set
 EDGE_FLIGHTS = 12
@@ -35,13 +37,17 @@ class Flown(NamedTuple):
 def fly(program: Program, law: int, x: Array, horizons: int = HORIZONS) -> Flown:
     """The states have one row more than the rest."""
     n = program.sizes.states
-    steps = int(min(horizons * program["escape_steps"][0], HORIZONS * capacity.LONGEST_DEFAULT_FLIGHT))
+    steps = int(
+        min(horizons * program["escape_steps"][0], HORIZONS * capacity.LONGEST_DEFAULT_FLIGHT)
+    )
     rows = np.empty((steps + 1, n + program.sizes.inputs + 1))
     rows[0, :n] = x
     with program.history_kept():
         count = program.call("record", law, steps, rows)
     done = abs(count) - (count < 0)
-    return Flown(rows[: done + 1, :n], rows[:done, n:-1], rows[:done, -1], 0 < count < steps, count < 0)
+    return Flown(
+        rows[: done + 1, :n], rows[:done, n:-1], rows[:done, -1], 0 < count < steps, count < 0
+    )
 
 
 def _is_circling(flight: Flown, scale: Array) -> bool:
@@ -97,7 +103,9 @@ def _rest(
     def edge(index: int, level: float) -> Array:
         flight = resting[index * len(resting) // EDGE_FLIGHTS]
         away = np.sign(scatter(1, point.size, index)[0]) * np.ptp(flight.x, axis=0)
-        return np.asarray(flight.x[-1] + np.isfinite(point) * away / max(sizes(flight, level).max(), 1.0))
+        return np.asarray(
+            flight.x[-1] + np.isfinite(point) * away / max(sizes(flight, level).max(), 1.0)
+        )
 
     # A smaller set hides less, so take it where it costs no time, as with a brake.
     free = [level for level in LEVELS if entry(level) <= 1.1 * entry(LEVELS[0]) + 1.0]
@@ -109,7 +117,10 @@ def _rest(
             witness = leaving[0].x[1 + np.argmax(sizes(leaving[0], level) <= SAFETY)]
             continue
         tail = np.max([_tail(f, sizes(f, level)) for f in tried if f.died], axis=0)
-        fields = {"per_level": watched / (level * peaks), "rest_point": np.where(watched, point, np.nan)}
+        fields = {
+            "per_level": watched / (level * peaks),
+            "rest_point": np.where(watched, point, np.nan),
+        }
         return fields | {"rests": 1.0, "tail": watched * (SAFETY * tail + level * peaks)}, None
     return {}, witness
 

@@ -51,7 +51,9 @@ def _with_terminal_set(program: Program, candidate: Candidate, states: Array) ->
     fields, witness = find_terminal_set(program, install(program, candidate, 0), states)
     refuted = candidate.refuted
     if witness is not None:
-        refuted += (f"at x = {checked.shown(witness)} it has all but come to rest, and yet it moves on",)
+        refuted += (
+            f"at x = {checked.shown(witness)} it has all but come to rest, and yet it moves on",
+        )
     return dataclasses.replace(candidate, fields=candidate.fields | fields, refuted=refuted)
 
 

@@ -25,7 +25,9 @@ def guesses(program: Program) -> Iterator[Trim]:
     """Places to start looking from: the origin or the maps, and a probe of each scale."""
     probes, home = probe_states(program.sizes.states), program.homes[0]
     for x in (*program.homes.copy(), *(home + np.abs(probes[:32:8])), home + probes[2]):
-        for axis in range(max((part.stop - part.start for part in program.unit_vectors), default=1)):
+        for axis in range(
+            max((part.stop - part.start for part in program.unit_vectors), default=1)
+        ):
             guess = x.copy()
             for part in program.unit_vectors:
                 guess[part] = np.roll(np.eye(part.stop - part.start)[0], -axis)

@@ -50,7 +50,7 @@ class Account:
     plant: tuple[str, ...] = ()  # how it may differ from the model
     refuted: tuple[str, ...] = ()  # what the build found to be false, and where
     samples: tuple[Array, Array] = (np.empty(0), np.empty(0))  # ordinary states, and the fastest
-    needs: Needs = Needs(1.0, 0.0, 1.0, 1.0, 0.0, 0.0, 1.0)
+    needs: Needs = Needs(1.0, 0.0, 1.0, 1.0, 0.0, 1.0, 0.0)
 
 
 def listed(names: list[str]) -> str:
@@ -80,7 +80,10 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
             "The plant is kept to speeds from which an escape ends in that time, and in the budget."
         )
     else:
-        step, short = program["prediction_step"][0], min(program["short_steps"][0], program["stop_steps"][0])
+        step, short = (
+            program["prediction_step"][0],
+            min(program["short_steps"][0], program["stop_steps"][0]),
+        )
         steps = short + (program["stop_steps"][0] - short) * program["growth"][0]
         lines += ["Each barrier is stopped by its own backup:"]
         ending = _PAPERS_CASE
@@ -88,8 +91,11 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
         if short < steps:
             flight += f" After {short * step:.3g} s, they are {program['growth'][0] * step:.4g} s."
     lines += [f"  {line}" for line in account.escapes]
-    budget, least = round(program["budget"][0] / program["unit"][0]), account.needs.units(account.needs.least)
-    lines += [flight, f"A tick's budget is {budget} evaluations of the model. The least is {least}."]
+    budget, least = int(program["budget"][0]), account.needs.least_units
+    lines += [
+        flight,
+        f"A tick's budget is {budget} evaluations of the model. The least is {least}.",
+    ]
     lines += [ending, *(f"Refuted: {fault}." for fault in account.refuted)]
     lines += ["Assumed:", f"  {_BEYOND if account.plant else _ASSUMED}"]
     lines += [f"  {line}" for line in account.plant]

@@ -1,6 +1,7 @@
 """A tick's budget: the least that will do, the default, and how it is shared out.
 
-With escapes, what is left after the work that no tick can do without is split in three. A new
+The solvers have a share of their own. With escapes, what is left after that, and after the work
+that no tick can do without, is split in three. A new
 flight may cost one part. That part, and the cost of the flight that is certified, are kept back
 to fly the rest of it. So the search always has a part of its own, and mostly nearer two.
 """
@@ -20,8 +21,8 @@ PARTS = 3.0
 SPARE = 1.25  # over what the samples needed
 # By default a tick takes at most this many additions, unless the samples need more or the tick is
 # long. That is about 5 ms on a desktop processor.
-USUAL_MOST, MOST_PER_SECOND = 3e7, 3e9
-SOLVER_SHARE = 0.25  # the most that the direct solver may take
+USUAL_MOST, MOST_PER_SECOND = 2.5e7, 2.5e9
+SOLVER_MOST, FEWEST_ITERATIONS = 5e6, 4  # the first is in additions
 FEWEST_STEPS = 8  # of a stop in the paper's case
 CLOSE_LOOKS = 40  # passes over a tape, beyond those in each step, that the proof of a stop may take
 
@@ -32,32 +33,52 @@ class Needs:
 
     unit: float
     fixed: float  # of every tick
-    least: float
+    least: float  # and the rest leave out the solvers
     usual: float
-    iterations: float  # that the direct solver could use
-    stop_steps: float  # in the horizon of the paper's case,
-    per_stop_step: float  # and what each adds to the least budget there
+    iterations: float  # that the direct solver could use,
+    iteration_cost: float
+    proxqp_cost: float
+    stop_steps: float = 0.0  # in the horizon of the paper's case,
+    per_stop_step: float = 0.0  # and what each adds to the least budget there
     step_costs: tuple[float, ...] = ()  # of each law that may fly past the horizon, or infinity
 
-    def units(self, additions: float) -> int:
+    def _units(self, additions: float) -> int:
         """Rounded up to two digits, so that the last bit of a sample's flight does not show."""
-        count = additions / self.unit
-        grain = 10 ** max(math.floor(math.log10(count)) - 1, 0)
-        return int(math.ceil(count / grain) * grain)
+        grain = 10 ** max(math.floor(math.log10(additions / self.unit)) - 1, 0)
+        return int(math.ceil(additions / self.unit / grain) * grain)
+
+    @property
+    def least_units(self) -> int:
+        return self._units(self.least + FEWEST_ITERATIONS * self.iteration_cost)
 
     def settings(self, program: Program, budget: int | None) -> dict[str, Any]:
         """The workspace's fields, for a budget in units or else the default."""
-        least = self.units(self.least)
-        if budget is not None and budget < least:
+        if budget is not None and budget < self.least_units:
             raise InvalidValueError(
                 f"budget = {budget} is too small to fly any escape of this plant and still have "
-                f"one in reserve. The least that would do is {least}"
+                f"one in reserve. The least that would do is {self.least_units}"
             )
-        total = self.unit * (budget or max(self.units(self.usual), least))
-        rest, iterations = total - self.fixed, SOLVER_SHARE * total / program["iteration_cost"][0]
-        fields = {"budget": total, "most_iterations": max(min(self.iterations, iterations // 1), 4)}
+        solving = self.iterations * self.iteration_cost + self.proxqp_cost
+        usual = max(self.usual, self.least) + min(solving, max(SOLVER_MOST, 0.25 * self.usual))
+        total = self.unit * (units := budget or max(self._units(usual), self.least_units))
+        # Under the default, the solvers and the flights give way together.
+        fewest = FEWEST_ITERATIONS * self.iteration_cost
+        beyond = (total - self.least - fewest) / max(usual - self.least - fewest, 1.0)
+        share = min(
+            fewest + beyond * (usual - max(self.usual, self.least) - fewest), total - self.least
+        )
+        proxqp = self.proxqp_cost if self.proxqp_cost + fewest <= share else 0.0
+        iterations = min(self.iterations, (share - proxqp + 1e-6) // self.iteration_cost)
+        flying = total - iterations * self.iteration_cost - proxqp
+        rest = flying - self.fixed
+        fields = {
+            "budget": units,
+            "flying_budget": flying,
+            "most_iterations": iterations,
+            "proxqp_cost": proxqp,
+        }
         if not program.sizes.joint:
-            steps = FEWEST_STEPS + max(total - self.least, 0.0) // self.per_stop_step
+            steps = FEWEST_STEPS + max(flying - self.least, 0.0) // self.per_stop_step
             return fields | {"flight_budget": rest, "stop_steps": min(self.stop_steps, steps)}
         steps = np.minimum(rest / PARTS / SPARE // self.step_costs, capacity.HORIZON_STEPS)
         extra = np.maximum(steps - program["escape_steps"], 0.0)
@@ -68,7 +89,8 @@ def _checked_step(program: Program) -> float:
     """With its share of the proof, on ordinary ground."""
     sizes, proof = program.sizes, program["tape_cost"].sum()
     step = (1 + sizes.others) * program["step_cost"][0]
-    return float(step + proof * (3.0 if sizes.bounded else 0.0) + proof * 4.0 / codes.BATCH)
+    share = 4.0 / sizes.batch if sizes.joint else 1.5 / sizes.barriers
+    return float(step + proof * (share + 3.0 * sizes.bounded))
 
 
 def _fixed(program: Program) -> float:
@@ -79,9 +101,9 @@ def _fixed(program: Program) -> float:
     return float(program["tick_cost"][0] + _checked_step(program) + under_way + trims * sizes.joint)
 
 
-def _solving(program: Program) -> float:
-    iterations = program["most_iterations"][0] * program["iteration_cost"][0]
-    return float(program["solver_cost"][0] + min(iterations, SOLVER_SHARE * USUAL_MOST))
+def _needs(program: Program, fixed: float, least: float, usual: float, **more: Any) -> Needs:
+    solvers = (program[name][0] for name in ("most_iterations", "iteration_cost", "proxqp_cost"))
+    return Needs(program["unit"][0], fixed, least, usual, *solvers, **more)
 
 
 def for_papers_case(program: Program, trials: int, stops: int) -> Needs:
@@ -95,16 +117,17 @@ def for_papers_case(program: Program, trials: int, stops: int) -> Needs:
     if sizes.bounded:
         predicted = checked + (lanes + 3.0 * (m + 2) * law) * (1 + sizes.channels - sizes.pushes)
     predicted += sizes.optimal * (2 + 14 * m) * (step + laws)
-    each_trial = (program["hold_steps"][0] + 2.0) * checked + sizes.barriers * (2.0 * lanes + 5.0 * law)
+    each_trial = (program["hold_steps"][0] + 2.0) * checked + sizes.barriers * (
+        2.0 * lanes + 5.0 * law
+    )
     each_trial += program["trial_cost"][0] + CLOSE_LOOKS * program["tape_cost"].max()
     fixed, steps = _fixed(program), program["stop_steps"][0]
-    base = fixed + program["rows_cost"][0] + _solving(program) + (2 + sizes.barriers) * predicted
+    base = fixed + program["rows_cost"][0] + (2 + sizes.barriers) * predicted
     per_step = stops * (predicted + 2.0 * guarded * checked) + 1.0
     least = base + 2.0 * guarded * each_trial + FEWEST_STEPS * per_step
     usual = least + max(steps - FEWEST_STEPS, 0.0) * per_step
     usual += guarded * (trials - 2) * (each_trial + stops * steps * checked)
-    iterations = program["most_iterations"][0]
-    return Needs(program["unit"][0], fixed, least, usual, iterations, steps, per_step)
+    return _needs(program, fixed, least, usual, stop_steps=steps, per_stop_step=per_step)
 
 
 def _flights(program: Program, law: int, states: Array) -> tuple[Array, Array]:
@@ -151,13 +174,16 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     least = fixed + PARTS * (SPARE * np.quantile(costs, 0.25) + close_looks + 4.0 * dearest_step)
     longest = np.fmax.reduce(cheapest[len(samples) :], initial=np.quantile(costs, 0.9))
     ticks = [_tick_cost(program, x) for x in samples[known][::3]] or [(trials + 2.0) * whole]
-    search = SPARE * np.median(ticks) + 2.0 * np.median(costs) + _solving(program)
+    search = SPARE * np.median(ticks) + 2.0 * np.median(costs)
     needed = fixed + max(PARTS * SPARE**2 * longest, PARTS / (PARTS - 1.0) * search)
 
     # With room for every choice, the rows and every trial to fly to the horizon, nothing is short.
     flights = program["choice_count"][0] * (1 + sizes.optimal * 4 * sizes.inputs) + trials
-    rows = horizon * program["hold_steps"][0] * program["lanes_cost"][0] * (1 + bool(sizes.channels))
-    ample = fixed + _solving(program) + program["rows_cost"][0] + rows + flights * (whole + close_looks)
+    rows = (
+        horizon * program["hold_steps"][0] * program["lanes_cost"][0] * (1 + bool(sizes.channels))
+    )
+    ample = fixed + program["rows_cost"][0] + rows + flights * (whole + close_looks)
     most = max(USUAL_MOST, MOST_PER_SECOND * program["dt"][0])
-    usual, iterations = max(min(ample, most), needed), program["most_iterations"][0]
-    return Needs(program["unit"][0], fixed, least, usual, iterations, 0.0, 0.0, tuple(step_costs))
+    return _needs(
+        program, fixed, least, max(min(ample, most), needed), step_costs=tuple(step_costs)
+    )

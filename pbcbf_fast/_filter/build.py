@@ -75,7 +75,9 @@ def build(recipe: Recipe) -> tuple[Program, Account]:
         extends = isinstance(given["horizon"], Preset | None) and not program.sizes.biased
         needs = budget.for_escapes(program, *account.samples, given["guard_budget"], extends)
     else:
-        in_turn = program["opposing"][0] > 0 and not (program.sizes.feedback or given["min_horizon"])
+        in_turn = program["opposing"][0] > 0 and not (
+            program.sizes.feedback or given["min_horizon"]
+        )
         in_turn &= program["direct"].all() or isinstance(given["prediction_step"], GrowingStep)
         stops = 1 if in_turn else program.sizes.barriers
         needs = budget.for_papers_case(program, given["guard_budget"], stops)
@@ -240,9 +242,19 @@ def _with_escapes(recipe: Recipe, assumes: bool = False) -> tuple[Program, Accou
     named = [(options.escape_name(escape, k), escape) for k, escape in enumerate(escapes)]
     free = isinstance(given["horizon"], Preset | None), given["prediction_step"] is None
     found = select_escapes(
-        program, wiring, times, recipe.barrier_names, named, *free, known.start, known.is_stable, assumes
+        program,
+        wiring,
+        times,
+        recipe.barrier_names,
+        named,
+        *free,
+        known.start,
+        known.is_stable,
+        assumes,
     )
     if not (found.settles or escapes):
         _require_backups(recipe, program)
     lines, samples = known.escapes or found.lines, (found.samples, found.far)
-    return program, Account(found.names, lines, found.settles, found.derived, (), found.refuted, samples)
+    return program, Account(
+        found.names, lines, found.settles, found.derived, (), found.refuted, samples
+    )

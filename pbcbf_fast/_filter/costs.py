@@ -28,7 +28,8 @@ def _law_costs(program: Program, dynamics: float, entries: Any) -> Any:
     acting = program["reaches"].reshape(-1, m).sum(axis=1)
     derived = {
         codes.AUTOMATIC_LAW: acting * (2.0 * orders * (dynamics + 4.0 * n) + 2.0 * entries),
-        codes.HDDOT_LAW: (m + 1) ** 2 * (3.0 * dynamics + 4.0 * entries) + 3.0**min(m, 6) * 20 * m * m,
+        codes.HDDOT_LAW: (m + 1) ** 2 * (3.0 * dynamics + 4.0 * entries)
+        + 3.0 ** min(m, 6) * 20 * m * m,
     }
     kinds = program["law"][: sizes.barriers]
     backups = np.select([kinds == kind for kind in derived], list(derived.values()), 0.0)
@@ -42,12 +43,15 @@ def _solver_costs(program: Program, uses_proxqp: bool) -> dict[str, float]:
     m, count, ball = program.sizes.inputs, program.sizes.barriers, program.sizes.ball
     rows, taken = min(count, 4 * m + 8), min(count, codes.PROXQP_ROWS)  # more seldom conflict
     steps = (m + 2) * (rows + 1) * (120 if ball else 3 * m)
-    cap, order = 5 + max(2, min(m, taken)) + 5 * max(taken.bit_length() - 2, 0), m + taken  # as ProxQP's
+    cap, order = (
+        5 + max(2, min(m, taken)) + 5 * max(taken.bit_length() - 2, 0),
+        m + taken,
+    )  # as ProxQP's
     return {
         "most_iterations": steps if ball else min(steps, 64 * (m + rows)),
         "iteration_cost": 250.0 + (4.0 + 2.0 * m) * count + 40.0 * m + 4.0 * m * m,
-        "solver_cap": cap,
-        "solver_cost": uses_proxqp * cap * (5000.0 + 60.0 * order**2 + 2.0 * order**3),
+        "proxqp_cap": cap,
+        "proxqp_cost": uses_proxqp * cap * (5000.0 + 60.0 * order**2 + 2.0 * order**3),
     }
 
 
@@ -70,7 +74,11 @@ def costs(program: Program, uses_proxqp: bool) -> dict[str, Any]:
     tracking = (n + sizes.pushes + program["delay"][0] + 2.0) * hold_steps * step + 100.0 * n
     return {
         "unit": dynamics + 4.0 * n,
-        "tick_cost": 600.0 + 6.0 * sizes.scanned + heights + 20.0 * (count + m) + sizes.tracks * tracking,
+        "tick_cost": 600.0
+        + 6.0 * sizes.scanned
+        + heights
+        + 20.0 * (count + m)
+        + sizes.tracks * tracking,
         "step_cost": step,
         "lanes_cost": in_lanes,
         "brake_cost": (2.0 if sizes.separate else lanes) * (dynamics + 4.0 * n) + m * m * n / 4.0,

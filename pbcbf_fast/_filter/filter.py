@@ -198,7 +198,7 @@ class SafetyFilter(Tick):
     @property
     def budget(self) -> int:
         """The most that any tick can add to ``counts["work"]``, in evaluations of the model."""
-        return round(self._program["budget"][0] / self._program["unit"][0])
+        return int(self._program["budget"][0])
 
     @property
     def params(self) -> Any:
@@ -294,7 +294,9 @@ class SafetyFilter(Tick):
         """Go back to a system's first and present parameters, but for any that the build tuned."""
         own = self._system._flat_params
         tuned = (own != built_for._flat_params) & np.isfinite(own)
-        self._system = _with_params(first, np.where(tuned, own, first._flat_params)) if tuned.any() else first
+        self._system = (
+            _with_params(first, np.where(tuned, own, first._flat_params)) if tuned.any() else first
+        )
         self._program.update(fixed.settings(self._system) | {"params": np.where(tuned, own, today)})
 
     def _with_budget(self, budget: int) -> Self:
@@ -313,14 +315,23 @@ class SafetyFilter(Tick):
         self._require_idle()
         neutral, out = self._system.inputs.neutral, np.empty(self._system.n_inputs)
         states = [*self._account.samples[0][::-1], np.zeros(self._system.n_states)]
-        x = next((x for x in states if np.isfinite(np.append(*self._program.evaluate(x, neutral))).all()), states[-1])
+        x = next(
+            (
+                x
+                for x in states
+                if np.isfinite(np.append(*self._program.evaluate(x, neutral))).all()
+            ),
+            states[-1],
+        )
 
         def worst_tick(budget: int) -> Callable[[], object]:
             forced = self._with_budget(budget).worst_case()
             return lambda: forced.step(x, neutral, out)
 
-        least = needs.units(needs.least)
-        return self._with_budget(fitting.largest_budget(worst_tick, seconds, least, capacity.BUDGET))
+        least = needs.least_units
+        return self._with_budget(
+            fitting.largest_budget(worst_tick, seconds, least, capacity.BUDGET)
+        )
 
     def worst_case(self) -> "SafetyFilter":
         """A copy for timing, whose ticks spend the whole budget and certify nothing."""
@@ -395,7 +406,10 @@ def _restore(content: bytes, pickle_format: int = 1, built_by: bytes = b"") -> S
     if pickle_format == 1:
         first = stored.system_of_format_1(first)
         fields = stored.fields_of_format_1(model, fields, flt._options["delay"])
-    system, given = _with_params(first, fields["params"]), stored.options_of(pickle_format, flt._options)
+    system, given = (
+        _with_params(first, fields["params"]),
+        stored.options_of(pickle_format, flt._options),
+    )
     flt._build(Recipe(system, flt._barriers, given, model, fresh=False))
     flt._take_params(first, system, fields["params"])
     old_names = attributes["_account"].names if "_account" in attributes else ()

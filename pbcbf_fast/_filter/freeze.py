@@ -16,6 +16,9 @@ from pbcbf_fast.errors import InvalidValueError, ModelError
 from pbcbf_fast.kernels import codes
 from pbcbf_fast.kernels.layout import Sizes
 
+# The paper's case has short flights, and must fit a small microcontroller.
+BATCH, SHORT_BATCH = 16, 1
+
 
 def law_of(barrier: Barrier) -> int:
     """Where its backup comes from."""
@@ -60,7 +63,9 @@ def scanned_parameters(roles: Sequence[Role], count: int) -> int:
     return capacity.SCANNED_PARAMETERS
 
 
-def freeze(system: System, barriers: Sequence[Barrier], escapes: Sequence[Escape], gamma: Any) -> Model:
+def freeze(
+    system: System, barriers: Sequence[Barrier], escapes: Sequence[Escape], gamma: Any
+) -> Model:
     """Snapshots of all that the user wrote. `sized` makes a model of them that can be linked."""
     n, m, limits = system.n_states, system.n_inputs, system.inputs
     if codes.HDDOT_LAW in map(law_of, barriers):
@@ -90,9 +95,13 @@ def freeze(system: System, barriers: Sequence[Barrier], escapes: Sequence[Escape
 
 def sized(system: System, laws: Sequence[int], frozen: Model, places: int) -> Model:
     """With places for that many escapes. With none, each barrier has only its own backup."""
-    escapes, tests = ((*roles, *[None] * places)[:places] for roles in (frozen.escapes, frozen.settled))
+    escapes, tests = (
+        (*roles, *[None] * places)[:places] for roles in (frozen.escapes, frozen.settled)
+    )
     model = dataclasses.replace(frozen, escapes=escapes, settled=tests, movers=())
-    backups = [role for role, law in zip(model.backups, laws, strict=True) if law != codes.OPTIMAL_LAW]
+    backups = [
+        role for role, law in zip(model.backups, laws, strict=True) if law != codes.OPTIMAL_LAW
+    ]
     count, k = len(laws), system._flat_params.size
     sizes = Sizes(
         states=system.n_states,
@@ -109,6 +118,7 @@ def sized(system: System, laws: Sequence[int], frozen: Model, places: int) -> Mo
         automatic=codes.AUTOMATIC_LAW in laws,
         hddot=codes.HDDOT_LAW in laws,
         optimal=codes.OPTIMAL_LAW in laws,
+        batch=BATCH if places else SHORT_BATCH,
         pinned=len(system._fixed_places),
         **tapes.sizes(model.barriers),
     )

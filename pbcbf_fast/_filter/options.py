@@ -93,7 +93,9 @@ def check_times(options: Mapping[str, Any], fastest_rate: float = 0.0) -> Times:
     resolution = options["resolution"]
     if resolution is not None:
         resolution = checked.number("resolution", resolution, step / capacity.LOOKS_PER_STEP)
-    return Times(dt, horizon, step, resolution, longest_step, options["prediction_step"] is not None)
+    return Times(
+        dt, horizon, step, resolution, longest_step, options["prediction_step"] is not None
+    )
 
 
 def cost(
@@ -164,8 +166,10 @@ def settings(system: System, given: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "method": codes.METHODS.index(checked.choice("method", given["method"], codes.METHODS)),
         "gamma": 1.0 if callable(gamma) else checked.number("gamma", gamma, 1e-12),
-        "most_looks": math.inf if scans is None else LOOKS_PER_SCAN * checked.whole("scan_budget", scans, 1, 10**9),
-        "budget": AMPLE,  # until the build has found what is needed
+        "most_looks": math.inf
+        if scans is None
+        else LOOKS_PER_SCAN * checked.whole("scan_budget", scans, 1, 10**9),
+        "flying_budget": AMPLE,  # until the build has found what is needed
         "flight_budget": AMPLE,
         "delay": checked.whole("delay", given["delay"], 0, capacity.DELAY_TICKS),
         **check_times(given).settings(),

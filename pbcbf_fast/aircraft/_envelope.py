@@ -141,7 +141,9 @@ def _refusal(recipe: Recipe, plane: FlightModel, barrier: int) -> NoRoomError:
     suspects += ["the thrust", f"the tick of {recipe.options['dt']:g} s"]
     suspects += ["the margins"] if any(barrier.margin for barrier in recipe.barriers) else []
     suspects += ["the declared bounds"] if recipe.bounds.channels else []
-    suspects += ["the horizon"] * (recipe.options["horizon"] != _longest_horizon(plane, recipe.system))
+    suspects += ["the horizon"] * (
+        recipe.options["horizon"] != _longest_horizon(plane, recipe.system)
+    )
     return NoRoomError(
         f"{plane.name} cannot recover to steady flight within its limits: {named[0]} and "
         f"{named[1]} leave no room. Check them, and {', '.join(suspects)}"
@@ -155,7 +157,9 @@ def _knowledge(plane: FlightModel, recipe: Recipe) -> Knowledge:
     # see past that, or they would take the elevator for the wrong way round.
     lift_share = max(plane.CL_de, 0.0) / p[PLACE["lift_slope"]]
     reversal = math.sqrt(lift_share / elevator_power(plane)) if plane.elevator_rate_deg_s else 0.0
-    look_ahead[[BARRIERS.index("load_max"), BARRIERS.index("load_min")]] = max(3.0 * dt, REVERSALS * reversal)
+    look_ahead[[BARRIERS.index("load_max"), BARRIERS.index("load_min")]] = max(
+        3.0 * dt, REVERSALS * reversal
+    )
     speeds = p[PLACE["home_speed"]] + np.array([-1.0, 1.0]) * p[PLACE["settled_speed"]]
     line = (
         "recovery: trades speed for height with elevator and throttle, inside every limit. It is "
@@ -182,7 +186,9 @@ def _tuned(plane: FlightModel, recipe: Recipe, free_horizon: bool) -> Recipe:
         spare = HORIZON_SPARE * (2.0 if program.sizes.biased else 1.0)  # an error slows it
         horizon = min(spare * longest, horizon)
     system = dataclasses.replace(system, params=program["params"].copy())
-    return dataclasses.replace(recipe, system=system, options={**recipe.options, "horizon": horizon})
+    return dataclasses.replace(
+        recipe, system=system, options={**recipe.options, "horizon": horizon}
+    )
 
 
 def _prediction_step(plane: FlightModel, engine_lag: float) -> float:

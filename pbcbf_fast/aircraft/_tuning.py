@@ -141,7 +141,9 @@ def fit(plane: FlightModel, program: Program) -> tuple[int | None, float]:
     aim(plane, p, program["margin"])
     if not p[PLACE["speed_span"]] > 0.0:
         return BARRIERS.index("speed_max"), math.inf
-    program["uncertain"] = 0.0  # the gains suit the model as it is, and the terminal set any error too
+    program["uncertain"] = (
+        0.0  # the gains suit the model as it is, and the terminal set any error too
+    )
     ranked = _ranked_gains(plane, program)
     program["uncertain"] = declared
     x, u = plane.trim()

@@ -53,7 +53,10 @@ def _prediction(plane: FlightModel, guarded: bool) -> dict[str, float]:
         horizon += 2.0 * sweep + 4.0 * lag
         # Once the elevator has arrived, the step need only keep RK4 stable on its lag.
         step = GrowingStep.of(min(step, lag), sweep + 4.0 * lag, 2)
-    return {"prediction_step": step if isinstance(step, GrowingStep) else Preset(step), "horizon": Preset(horizon)}
+    return {
+        "prediction_step": step if isinstance(step, GrowingStep) else Preset(step),
+        "horizon": Preset(horizon),
+    }
 
 
 def control_limits(plane: FlightModel) -> Box:

@@ -95,7 +95,7 @@ def describe(
 def _most_steps(program: Program) -> int:
     """No RK4 step is charged less than the cheaper of these."""
     cheapest = min(program["step_cost"][0], program["lanes_cost"][0])
-    return int(program["budget"][0] // cheapest)
+    return int(program["flying_budget"][0] // cheapest)
 
 
 def _parameter_indices(flt: SafetyFilter) -> dict[str, int]:

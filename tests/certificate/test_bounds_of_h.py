@@ -109,7 +109,9 @@ def test_the_bound_closes_in_as_the_stretch_shrinks(names, order):
         random = np.random.default_rng(3)
         draws = (drawn(random, swing, 0.0) for _ in range(60))
         found = np.array([least - bounds(forms, True) for forms, least in draws])
-        return np.nanquantile(found[:, [name in names for name in [*FORMS] * 2]].clip(0, 1e9), 0.7, axis=0)
+        return np.nanquantile(
+            found[:, [name in names for name in [*FORMS] * 2]].clip(0, 1e9), 0.7, axis=0
+        )
 
     assert (gaps(0.003) <= gaps(0.03) / 10**order + 1e-8).all()
     assert gaps(0.003).max() < 0.01

@@ -67,7 +67,9 @@ def robot(name):
 @pytest.mark.parametrize("name", ROBOTS)
 def test_a_robot_on_the_least_budget_loses_nothing_and_still_moves(name):
     task, flt = ROBOTS[name](), with_least_budget(robot(name))
-    sticks = np.where(np.random.default_rng(0).random((8, task.low.size)) < 0.5, task.low, task.high)
+    sticks = np.where(
+        np.random.default_rng(0).random((8, task.low.size)) < 0.5, task.low, task.high
+    )
 
     def hostile(t, x, p, memory):
         return memory.reshape(8, -1)[int(t / 0.25)]
@@ -90,7 +92,9 @@ def test_a_cart_reaches_its_speed_limit_however_long_the_stop(limit):
 
 def test_a_given_budget_is_kept_by_replace_and_by_a_pickle():
     flt = wall(budget=5000)
-    assert flt.budget == flt.replace(gamma=2).budget == pickle.loads(pickle.dumps(flt)).budget == 5000
+    assert (
+        flt.budget == flt.replace(gamma=2).budget == pickle.loads(pickle.dumps(flt)).budget == 5000
+    )
     with pytest.raises(InvalidValueError, match="budget must be a whole number"):
         wall(budget=2.5)
 
@@ -108,5 +112,3 @@ def test_fit_takes_the_largest_budget_that_its_clock_allows(monkeypatch):
     assert flt.fit(1.0).budget > 8e6
     with pytest.raises(InvalidValueError, match=r"no budget fits 1e-05 s here: the least, \d+"):
         flt.fit(1e-5)
-
-

@@ -21,7 +21,12 @@ def fly(flt, x, nominal, ticks, filtered=True):
             certified &= flt.status.certified
         times = np.linspace(0.0, flt.dt, 41)
         path = solve_ivp(
-            lambda t, y, u=u: rates(y, u, ()), times[[0, -1]], states[-1], t_eval=times, rtol=1e-9, atol=1e-9
+            lambda t, y, u=u: rates(y, u, ()),
+            times[[0, -1]],
+            states[-1],
+            t_eval=times,
+            rtol=1e-9,
+            atol=1e-9,
         ).y
         lowest = min(lowest, np.min(h(path, ())))
         states.append(path[:, -1])
@@ -61,7 +66,9 @@ def test_currents_that_turn_faster_than_the_build_ever_saw():
 
 
 def test_a_cart_with_dry_friction_stays_settled_from_end_to_end():
-    system = System(lambda x, u, p: (x[1], u[0] - p[2] * np.sign(x[1])), 2, Box([-2], [2]), [1, 2, 0.5])
+    system = System(
+        lambda x, u, p: (x[1], u[0] - p[2] * np.sign(x[1])), 2, Box([-2], [2]), [1, 2, 0.5]
+    )
     flt = SafetyFilter(system, between(0, 1.0) + between(1, 2.0), 0.01)
     x, places = np.array([0.0, 1.0]), []
     for tick in range(1200):

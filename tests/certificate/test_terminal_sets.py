@@ -17,7 +17,9 @@ def circling_in(wind):
 
     fence = Barrier(lambda x, p: np.append(300 - x[:2], 300 + x[:2]))
     circle = Escape(lambda x, p: (0.4,), lambda x, p: 200 - np.hypot(x[0], x[1]), "circle")
-    return SafetyFilter(System(rates, 3, Box([-0.4], [0.4]), [wind]), [fence], 0.05, escapes=[circle])
+    return SafetyFilter(
+        System(rates, 3, Box([-0.4], [0.4]), [wind]), [fence], 0.05, escapes=[circle]
+    )
 
 
 @pytest.mark.parametrize("wind", [4.0, 0.2])
@@ -45,7 +47,10 @@ def test_a_true_settled_stands():
 @pytest.mark.filterwarnings("ignore:escape")
 def test_a_settled_that_is_false_only_at_its_edge_is_refuted():
     hopeful = Escape(lambda x, p: (1.0,), lambda x, p: x[1] + 0.5)
-    assert "Refuted" in SafetyFilter(System(slide, 2, UNIT), [Barrier(gap)], 0.01, escapes=[hopeful]).describe()
+    assert (
+        "Refuted"
+        in SafetyFilter(System(slide, 2, UNIT), [Barrier(gap)], 0.01, escapes=[hopeful]).describe()
+    )
 
 
 def two_masses(x, u, p):
@@ -54,8 +59,12 @@ def two_masses(x, u, p):
 
 
 def test_a_flexible_drive_leaves_the_papers_case():
-    flt = SafetyFilter(System(two_masses, 4, Box([-2], [2])), [Barrier(lambda x, p: 1 - x[0])], 0.01)
-    flown = protects(flt, [-3, 0, -3, 0], lambda t, x: [2 if t > 4 or np.sin(8.9 * t) > 0 else -2], 15)
+    flt = SafetyFilter(
+        System(two_masses, 4, Box([-2], [2])), [Barrier(lambda x, p: 1 - x[0])], 0.01
+    )
+    flown = protects(
+        flt, [-3, 0, -3, 0], lambda t, x: [2 if t > 4 or np.sin(8.9 * t) > 0 else -2], 15
+    )
     assert flown.x[0] > 0.99
 
 
@@ -71,7 +80,9 @@ def test_a_written_pair_that_dips_again_is_reported():
 def segway(x, u, p):
     torque, lean = 2.524 * u[0] - 2.45 * (x[2] - 0.195 * x[3]), 7.571 * np.cos(x[1])
     push = [torque / 0.195 + 7.571 * np.sin(x[1]) * x[3] ** 2, 74.27 * np.sin(x[1]) - torque]
-    return np.append(x[2:], np.linalg.solve(np.array([[52.71, lean], [lean, 5.108]]), np.array(push)))
+    return np.append(
+        x[2:], np.linalg.solve(np.array([[52.71, lean], [lean, 5.108]]), np.array(push))
+    )
 
 
 @pytest.mark.filterwarnings("ignore:the paper's stop rule")
@@ -116,7 +127,9 @@ def test_a_hover_holds_at_every_heading(model):
         assert flt.settled
         stops.append(4.0 - flt.h_p[3])
     assert 0.05 < min(stops) <= max(stops) < 1.3 * min(stops)
-    falling = protects(flt, np.r_[0, 0, 1.5, 1, 0, 0, attitude(2.5), 0, 0, 0], lambda t, x: [5, 0, 0, 0], 3)
+    falling = protects(
+        flt, np.r_[0, 0, 1.5, 1, 0, 0, attitude(2.5), 0, 0, 0], lambda t, x: [5, 0, 0, 0], 3
+    )
     assert falling.x[2] < 0.05
 
 

@@ -16,7 +16,6 @@ from pbcbf_fast._compiler.tracing.arrays import (
     stands_for,
     unknown,
 )
-from pbcbf_fast._compiler.tracing.graph import recording
 
 # These only move entries about, or fill in zeros, and zero's number is 0. So NumPy can do them.
 _REARRANGING = """

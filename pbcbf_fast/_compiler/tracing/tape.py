@@ -44,7 +44,7 @@ class Term:
     def __mul__(self, other: "Term | float") -> "Term":
         first, second = sorted((self, _term(other)), key=lambda term: term.op == Op.CONSTANT)
         if second.op == Op.CONSTANT:
-            return Term(Op.AFFINE, (first,), second.k)
+            return first if second.k == 1.0 else Term(Op.AFFINE, (first,), second.k)
         return Term(Op.SQUARE, (self,)) if other is self else Term(Op.PRODUCT, (first, second))
 
     def __truediv__(self, other: "Term") -> "Term":
@@ -84,11 +84,11 @@ def _power(a: Term, b: Term) -> Term:
 
 
 RULES: dict[str, Callable[..., Term]] = {
-    **{"fadd": Term.__add__, "fsub": Term.__sub__, "fmul": Term.__mul__, "fdiv": Term.__truediv__},
-    **{"sqrt": _sqrt, "exp": _exp, "log": _log, "erf": _erf, "sin": _sin, "cos": _cos},
-    **{"atan2": _atan2, "pow": _power, "fabs": _abs, "floor": _floor, "trunc": _trunc},
-    **{"min": _min, "and": _min, "max": _max, "or": _max, "select": _select},
-    **{"olt": _less, "une": _unequal, "rint": _primitive(Op.WHOLE)},
+    "fadd": Term.__add__, "fsub": Term.__sub__, "fmul": Term.__mul__, "fdiv": Term.__truediv__,
+    "sqrt": _sqrt, "exp": _exp, "log": _log, "erf": _erf, "sin": _sin, "cos": _cos,
+    "atan2": _atan2, "pow": _power, "fabs": _abs, "floor": _floor, "trunc": _trunc,
+    "min": _min, "and": _min, "max": _max, "or": _max, "select": _select,
+    "olt": _less, "une": _unequal, "rint": _primitive(Op.WHOLE),
     "ole": lambda a, b: 1.0 - _less(b, a),
     "oeq": lambda a, b: 1.0 - _unequal(a, b),
     "fneg": lambda a: a * -1.0,
