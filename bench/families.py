@@ -33,7 +33,8 @@ COLUMNS = ("runs", "ticks", "needed", "near", "uncertified", "unsettled", "viola
 LEGEND = """\
 Each column but ticks counts runs. A run ends at its first violation.
 needed: violates with no filter.  near: used nine tenths of its starting clearance.
-unwarned: violated before any tick was uncertified.  starts: the share of safe states that is certified."""
+unwarned: violated before any tick was uncertified.
+starts: the share of safe states that is certified."""
 EXAMPLES = 5  # faulty runs listed for each family and ending
 # These take several times as long a run, so they get a smaller share of the runs.
 SHARES = dict.fromkeys(["fixed_wing", "cart_pole", "segway", "quadrotor"], 0.2)

@@ -119,7 +119,7 @@ class Settings:
 
     # What the model's graph shows, and so holds at every state.
     read: Annotated[Pointer, "states"]  # some barrier reads this state
-    braked: Annotated[Pointer, "states"]  # the brake brings this state's rate to zero
+    braked: Annotated[Pointer, "states", "joint"]  # the brake brings this state's rate to zero
     drifts: Annotated[Pointer, "states", "joint"]  # no rate depends on it
     period: Annotated[Pointer, "states", "joint"]  # of an angle, and otherwise 0
     watched: Annotated[Pointer, "laws", "states", "joint"]  # it can move some h under that law

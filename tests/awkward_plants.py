@@ -1,4 +1,4 @@
-"""Families that are hard on a checker: stiff, oscillating, non-smooth, flexible, noisy, changing."""
+"""Plants that are hard on a checker: stiff, oscillating, non-smooth, flexible, noisy, changing."""
 
 import math
 

@@ -20,11 +20,12 @@ TURNS = {"pull": 0.0, "left": -1.0, "right": 1.0}
 
 HALF_SPAN = 5.0  # m
 HORIZON = 20.0  # s
-CLIMB = np.radians(30.0)
+CLIMB = np.radians(20.0)
 LEVEL_SPEED = 265.0 * KNOT  # an escape climbs only on the airspeed that it has above this
 CLEAR_HEIGHT = SUMMIT + 100.0
 FLAT_HEIGHT = SUMMIT + 400.0
 CRUISE_HEIGHT = 3500.0  # m; an escape levels off here
+CEILING = 5000.0  # m; from far higher, the descent to that height leaves the envelope
 
 
 def dynamics(x: Array, stick: Array, p: Params) -> Array:
@@ -43,8 +44,8 @@ def clearance(x: Array, p: Params) -> Array:
 
 
 def envelope(x: Array, p: Params) -> Array:
-    """The model's own limits. Each is level when far off, so that errors there cost nothing."""
-    return np.minimum(model.envelope(x), [0.35, 0.35, 30.0, 30.0])
+    """The model's own limits."""
+    return model.envelope(x)
 
 
 def escape(turn: float, x: Array, p: Params) -> Array:
@@ -81,6 +82,7 @@ def climbing_clear(x: Array, p: Params) -> Array:
     """At or above zero over all the ground, upright, within the envelope, and climbing if low."""
     room = [
         x[HEIGHT] - CLEAR_HEIGHT,
+        CEILING - x[HEIGHT],
         x[PATH] + np.minimum((x[HEIGHT] - CLEAR_HEIGHT) / 3000.0, 0.3),
         np.radians(40.0) - x[PATH],
         np.cos(x[BANK]) - np.cos(np.radians(45.0)),

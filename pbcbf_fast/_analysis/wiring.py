@@ -101,7 +101,6 @@ class Wiring:
         relevant = np.isfinite(to_h) & movable
         fields = {
             "read": self.read,
-            "braked": self.braked,
             "relevant": relevant,
             "deep": (relevant & (to_h >= DEEP)).any(axis=1),
         }
@@ -109,6 +108,7 @@ class Wiring:
             shared = {id(law): law for law in self.laws_on_states}  # thousands may have one law
             shared = {key: self.watched(law) for key, law in shared.items()}
             fields |= {
+                "braked": self.braked,
                 "period": self.periods,
                 "drifts": ~self.rates_on_states.any(axis=0),
                 "watched": [shared[id(law)] for law in self.laws_on_states],

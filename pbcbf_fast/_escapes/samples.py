@@ -26,8 +26,8 @@ def _inputs(program: Program, centre: Array, seed: int) -> Array:
 
 
 def sample_states(program: Program, starts: Sequence[Array], held: Array, times: Times) -> Array:
-    """Where careless inputs take the plant from the ``starts``. That suits any units and any place."""
-    states = []
+    """Where careless inputs take the plant from the ``starts``. That suits any units and place."""
+    states: list[Array] = []
     pushes = zip(_inputs(program, held, 3), _inputs(program, held, 4), strict=True)
     for seconds, inputs in zip(
         times.horizon * np.geomspace(0.01, 0.3, SAMPLES), pushes, strict=True
@@ -59,7 +59,7 @@ def _pushed(program: Program, x: Array, u: Array) -> list[Array]:
         steps = steps // 2 if blocked else max(flown // 2, steps)
     # Where nothing ends a push, its motion counts only if drag has made that steady.
     rates = [program.evaluate(state, u)[0] for state in states[-2:]]
-    return states if blocked or np.allclose(*rates, rtol=0.02, atol=1e-4) else []
+    return states if blocked or np.allclose(rates[0], rates[-1], rtol=0.02, atol=1e-4) else []
 
 
 def far_states(program: Program, x: Array, held: Array) -> Array:

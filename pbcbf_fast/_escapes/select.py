@@ -92,8 +92,8 @@ def select_escapes(
         )
 
     derived = not (listed or shared)
-    if assumes and derived and program["gain"].any() and (place := next(places, None)) is not None:
-        laws.append(last := install(program, brakes()[0], place))  # far from the operating point
+    if assumes and derived and program["gain"].any() and (spare := next(places, None)) is not None:
+        laws.append(last := install(program, brakes()[0], spare))  # far from the operating point
         names[last], program["assumes"][last] = "hold", True
         lines.append(
             "hold: derived: where no other will do, the paper's stop rule. It ends assumed."

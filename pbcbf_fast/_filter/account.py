@@ -26,8 +26,8 @@ _PAPERS_CASE = (
 )
 _SETTLES = (
     "Ending: settled, which is safe for ever, when the flight enters its escape's terminal set: "
-    "rest, a closed lap, or its own test. Once a tick has settled, every later tick must. Failing that, a "
-    "flight ends assumed if no h is on its way down at the horizon."
+    "rest, a closed lap, or its own test. Once a tick has settled, every later tick must. "
+    "Failing that, a flight ends assumed if no h is on its way down at the horizon."
 )
 _NEVER_SETTLES = (
     "Ending: assumed. The escapes seldom or never settle, so a flight goes to the horizon, "
@@ -37,6 +37,7 @@ ADVICE = (
     "Give escapes=[Escape(law, settled)], with a law that keeps every barrier and a function that "
     "is >= 0 where it does so for ever; or say where the plant can hover, with Escape.hover(x, u)"
 )
+UNMEASURED = Needs(1.0, 0.0, 1.0, 1.0, 0.0, 1.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Account:
     plant: tuple[str, ...] = ()  # how it may differ from the model
     refuted: tuple[str, ...] = ()  # what the build found to be false, and where
     samples: tuple[Array, Array] = (np.empty(0), np.empty(0))  # ordinary states, and the fastest
-    needs: Needs = Needs(1.0, 0.0, 1.0, 1.0, 0.0, 1.0, 0.0)
+    needs: Needs = UNMEASURED
+    resolution: float | None = None  # as it was given
 
 
 def listed(names: list[str]) -> str:
@@ -104,6 +106,11 @@ def describe(program: Program, account: Account, barriers: list[str]) -> str:
         lines.append(
             f"  {listed(sampled)} could not be traced, and is sampled, not bounded: no obstacle in "
             f"it is passed in under {program['resolution'][0]:.3g} s. See `resolution`."
+        )
+    elif account.resolution:
+        lines.append(
+            "  Nothing of `resolution`: every h is bounded, so even an obstacle that is passed in "
+            f"under {account.resolution:.3g} s is found."
         )
     if program["unrefuted"].any():
         lines.append(

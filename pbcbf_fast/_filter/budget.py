@@ -1,9 +1,9 @@
 """A tick's budget: the least that will do, the default, and how it is shared out.
 
 The solvers have a share of their own. With escapes, what is left after that, and after the work
-that no tick can do without, is split in three. A new
-flight may cost one part. That part, and the cost of the flight that is certified, are kept back
-to fly the rest of it. So the search always has a part of its own, and mostly nearer two.
+that no tick can do without, is split in three. A new flight may cost one part. That part, and the
+cost of the flight that is certified, are kept back to fly the rest of it. So the search always has
+a part of its own, and mostly nearer two.
 """
 
 import math
@@ -23,6 +23,8 @@ SPARE = 1.25  # over what the samples needed
 # long. That is about 5 ms on a desktop processor.
 USUAL_MOST, MOST_PER_SECOND = 2.5e7, 2.5e9
 SOLVER_MOST, FEWEST_ITERATIONS = 5e6, 4  # the first is in additions
+FIRST_TRIES = 6  # a law that fails from twice so many states, evenly spread, is tried no further
+ROUGHEST = 16.0  # times the usual cost of a step, on average over a flight
 FEWEST_STEPS = 8  # of a stop in the paper's case
 CLOSE_LOOKS = 40  # passes over a tape, beyond those in each step, that the proof of a stop may take
 
@@ -80,7 +82,9 @@ class Needs:
         if not program.sizes.joint:
             steps = FEWEST_STEPS + max(flying - self.least, 0.0) // self.per_stop_step
             return fields | {"flight_budget": rest, "stop_steps": min(self.stop_steps, steps)}
-        steps = np.minimum(rest / PARTS / SPARE // self.step_costs, capacity.HORIZON_STEPS)
+        steps = np.minimum(
+            rest / PARTS / SPARE // np.array(self.step_costs), capacity.HORIZON_STEPS
+        )
         extra = np.maximum(steps - program["escape_steps"], 0.0)
         return fields | {"flight_budget": rest / PARTS, "extra_steps": extra}
 
@@ -130,15 +134,17 @@ def for_papers_case(program: Program, trials: int, stops: int) -> Needs:
     return _needs(program, fixed, least, usual, stop_steps=steps, per_stop_step=per_step)
 
 
-def _flights(program: Program, law: int, states: Array) -> tuple[Array, Array]:
-    """The cost and the steps of each flight of one law that is certified, or else NaN."""
-    with program.changed(choices=law, choice_count=1):
-        flights = [program.forecast(x, gradient=False) for x in states]
-    held = program["step_ticks"][0] * program["dt"][0]
-    good = [f.ending >= codes.ASSUMED and (f.h_p >= 0.0).all() for f in flights]
-    found = np.array([(f.cost, f.seconds / held) for f in flights]).reshape(-1, 2)
-    cost, steps = np.where(good, found.T, np.nan)
-    return cost, steps
+def _flights(program: Program, law: int, states: Array, most: float) -> tuple[Array, Array]:
+    """The cost and the steps of each flight of one law that is certified for ``most``, or NaN."""
+    found, held = np.full((2, len(states)), np.nan), program["step_ticks"][0] * program["dt"][0]
+    with program.changed(choices=law, choice_count=1, flight_budget=most):
+        for tried, k in enumerate(np.argsort(np.arange(len(states)) % FIRST_TRIES, kind="stable")):
+            if tried == 2 * FIRST_TRIES and np.isnan(found).all():
+                break
+            flight = program.forecast(states[k], gradient=False)
+            if flight.ending >= codes.ASSUMED and (flight.h_p >= 0.0).all():
+                found[:, k] = flight.cost, flight.seconds / held
+    return found[0], found[1]
 
 
 def _tick_cost(program: Program, x: Array) -> float:
@@ -161,7 +167,8 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     for law in laws:
         may_extend = extends and not program["never_settles"][law]
         program["extra_steps"][law] = may_extend * capacity.LONGEST_DEFAULT_FLIGHT
-        cost, steps = _flights(program, law, states)
+        most = ROUGHEST * usual_step * (horizon + program["extra_steps"][law])
+        cost, steps = _flights(program, law, states, most)
         each = np.nansum(cost) / np.nansum(steps) if np.isfinite(cost).any() else usual_step
         step_costs[law] = each if may_extend else np.inf
         cheapest, dearest_step = np.fmin(cheapest, cost), max(dearest_step, each)
@@ -182,7 +189,8 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     rows = (
         horizon * program["hold_steps"][0] * program["lanes_cost"][0] * (1 + bool(sizes.channels))
     )
-    ample = fixed + program["rows_cost"][0] + rows + flights * (whole + close_looks)
+    searching = program["rows_cost"][0] + rows + (flights + 1) * (whole + close_looks)
+    ample = fixed + PARTS / (PARTS - 1.0) * searching
     most = max(USUAL_MOST, MOST_PER_SECOND * program["dt"][0])
     return _needs(
         program, fixed, least, max(min(ample, most), needed), step_costs=tuple(step_costs)

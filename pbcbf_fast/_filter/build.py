@@ -82,7 +82,8 @@ def build(recipe: Recipe) -> tuple[Program, Account]:
         stops = 1 if in_turn else program.sizes.barriers
         needs = budget.for_papers_case(program, given["guard_budget"], stops)
     program.update(needs.settings(program, given["budget"]))
-    return program, dataclasses.replace(account, plant=tuple(recipe.bounds.describe()), needs=needs)
+    found = {"needs": needs, "resolution": given["resolution"]}
+    return program, dataclasses.replace(account, plant=tuple(recipe.bounds.describe()), **found)
 
 
 def draft(recipe: Recipe) -> Program:
@@ -129,7 +130,8 @@ def _choose_case(recipe: Recipe) -> tuple[Program, Account]:
     curls = curls and (papers_case.bulges(program, states) > 0.0).any()
     lone = program.sizes.barriers == 1
     refuted = tuple(
-        f"the paper's stop rule certifies x = {checked.shown(x)}, but from there a barrier can be lost"
+        f"the paper's stop rule certifies x = {checked.shown(x)}, but from there a barrier can be "
+        "lost"
         for x in sorted(dips + lost, key=np.linalg.norm)[:1]
     )
     if (refuted or curls) and (lone or not written):  # a written pair is meant to hand over

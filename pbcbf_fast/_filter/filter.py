@@ -252,7 +252,7 @@ class SafetyFilter(Tick):
 
     @property
     def counts(self) -> dict[str, int]:
-        """The work done since the last reset, such as ``work``, ``rk4_steps`` and ``proxqp_failures``."""
+        """The work done since the last reset, such as ``work`` and ``proxqp_failures``."""
         return {name: int(self._program[name][0]) for name in COUNTERS}
 
     def predict(self, x: ArrayLike) -> Prediction:

@@ -31,7 +31,7 @@ def sizes(barriers: Sequence[Role]) -> dict[str, int]:
 def settings(barriers: Sequence[Role], params: int, states: int) -> dict[str, Any]:
     """The workspace's fields. A table is found by its distance from the first parameter."""
     functions = list(map(compiled, barriers))
-    codes, tables, lengths, costs = [np.empty((0, INSTRUCTION))], [], [], []
+    codes, tables, lengths, costs = [np.empty(0)], [], [], []
     start = params + sum(function.tapes.code.size for function in functions if function.tapes)
     for function in functions:
         if not (tapes := function.tapes):

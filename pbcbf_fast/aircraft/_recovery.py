@@ -214,7 +214,7 @@ def departures(x: Vector, p: Vector) -> tuple[float, float, float, float, float,
 
 
 def settled(x: Vector, p: Vector) -> float:
-    """At or above zero within the set that `_terminal_set` has checked, unless a limit now cuts it."""
+    """At or above zero within the terminal set that was checked, unless a limit now cuts it."""
     speed, climb, alpha, pitch_rate, elevator, thrust = departures(x, p)
     rest = (climb / p[SETTLED_CLIMB]) ** 2 + (alpha / p[SETTLED_ALPHA]) ** 2
     rest += (pitch_rate / p[SETTLED_PITCH_RATE]) ** 2 + (elevator / p[SETTLED_ELEVATOR]) ** 2

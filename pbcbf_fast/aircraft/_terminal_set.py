@@ -2,8 +2,8 @@
 
 It is a rounded box about steady flight, in the `departures`. The checker flies the recovery,
 held as the filter holds it, from states all over a larger box. Each flight must keep every limit
-and reach a smaller one. So whatever leaves the terminal set comes back to it safely, again and again: the
-terminal set, with the flights that start in it, is invariant.
+and reach a smaller one. So whatever leaves the set comes back to it safely, again and again: the
+set, with the flights that start in it, is invariant.
 """
 
 import math

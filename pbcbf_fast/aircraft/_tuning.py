@@ -34,7 +34,7 @@ def _write(p: Array, **values: float) -> None:
 
 
 def aim(plane: FlightModel, p: Array, margins: Array, speed_share: float = 1.0) -> None:
-    """Write all of the recovery's parameters, with gains and a terminal set that are first guesses."""
+    """Write all of the recovery's parameters, with first guesses at its gains and terminal set."""
     limits, trim_alpha = p[list(LIMITS)], plane.trim()[0][3]
     held = dict(zip(BARRIERS, limits - np.array(SIDES) * margins, strict=True))
     ranges = {name: abs(held[name] - held[BARRIERS[k ^ 1]]) for k, name in enumerate(BARRIERS)}
@@ -141,9 +141,7 @@ def fit(plane: FlightModel, program: Program) -> tuple[int | None, float]:
     aim(plane, p, program["margin"])
     if not p[PLACE["speed_span"]] > 0.0:
         return BARRIERS.index("speed_max"), math.inf
-    program["uncertain"] = (
-        0.0  # the gains suit the model as it is, and the terminal set any error too
-    )
+    program["uncertain"] = 0.0  # the gains suit the model as it is, and the set any error too
     ranked = _ranked_gains(plane, program)
     program["uncertain"] = declared
     x, u = plane.trim()

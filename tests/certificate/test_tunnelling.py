@@ -35,11 +35,24 @@ def test_a_wall_on_a_capped_map_is_never_crossed(params):
     assert crossings(on_the_map().replace(method="basic"), params) > 0
 
 
-def test_a_finer_resolution_finds_what_the_default_cannot():
+def test_a_sliver_is_found_at_any_resolution():
     sliver = (5e-4, 5e-4, 1.0)  # passed in 0.4 ms, with no sign of it before
-    assert crossings(on_the_map(), sliver) > 0
+    assert crossings(on_the_map(), sliver) == 0
     assert crossings(on_the_map(resolution=3e-4), sliver) == 0
     assert "under 0.0003 s" in " ".join(on_the_map(resolution=3e-4).describe().split())
+
+
+def test_a_finer_resolution_finds_what_the_default_cannot_if_h_is_not_traced():
+    def looped(x, p):
+        distance = abs(x[0] - 10.0)
+        while distance > 1e3:  # which no trace can follow to its end
+            distance -= 1.0
+        return p[2] * min(p[1], distance - p[0])
+
+    coarse = SafetyFilter(ROBOT, [Barrier(looped)], 0.1)
+    assert "sampled, not bounded" in " ".join(coarse.describe().split())
+    assert crossings(coarse, (5e-4, 5e-4, 1.0)) > 0
+    assert crossings(coarse.replace(resolution=3e-4), (5e-4, 5e-4, 1.0)) == 0
 
 
 def test_a_tick_does_not_fly_through_the_farther_of_two_poles():

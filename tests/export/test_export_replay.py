@@ -91,9 +91,12 @@ def test_no_tick_exceeds_the_stated_bound_on_work(name):
     assert 0 < np.diff(totals).max() <= summary.max_rk4_steps
 
 
-def test_the_bound_on_work_is_the_sum_of_the_caps():
-    # A step to look ahead and a prediction, then six trials of a held step and a prediction.
-    assert exported("wall").max_rk4_steps == 1 + 250 + 6 * (1 + 250)
+def test_the_bound_on_work_follows_from_the_budget():
+    summary = exported("wall")
+    header = (summary.folder / "wall.h").read_text()
+    budget = int(header.split("#define WALL_BUDGET ")[1].split()[0])
+    # A stop may take 250 steps, and no step takes under four evaluations of the model.
+    assert 250 < summary.max_rk4_steps <= budget / 4
 
 
 def change(lines, column, value):
