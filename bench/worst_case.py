@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).with_name("peers")))
 import problem
 from run_pbcbf import make_filter
 
-COUNTS = ("rk4_steps", "scans", "proxqp_iterations", "direct_iterations")
+COUNTS = ("work", "rk4_steps", "proxqp_iterations", "direct_iterations")
 REPEATS = 3  # a tick's time is its least over these, which leaves out the machine's own stalls
 FLEET = problem.Fleet()
 

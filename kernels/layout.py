@@ -125,6 +125,7 @@ class Settings:
     watched: Annotated[Pointer, "laws", "states", "joint"]  # it can move some h under that law
     relevant: Annotated[Pointer, "barriers", "inputs"]  # the input can move h at all
     deep: Annotated[Pointer, "barriers"]  # some input has relative degree 4 or more
+    tabled: Annotated[Pointer, "barriers", "bounded"]  # its tape reads a table
     tape_start: Annotated[Pointer, "barriers"]  # in instructions
     tape_end: Annotated[Pointer, "barriers"]
 

@@ -29,8 +29,9 @@ from .meter import left
 from .model import barrier_values, scale_differences
 from .numerics.limits import JUST_INSIDE, clip, shrink
 from .numerics.vectors import all_finite, copy, equal, fill, lesser
-from .primitives import entry, inlined, size, stack
+from .primitives import called, entry, inlined, size, stack
 from .qp.direct import allow_steps, solver_work
+from .qp.stage import solve
 from .search.propose import propose, set_anchor
 from .tracking import anticipate, believe, escape_blind, forget_plant
 
@@ -65,11 +66,16 @@ def _status(work: Workspace, found: int, proposed: Pointer, u: Pointer) -> int:
     return FILTERED if equal(size.inputs, u, proposed) else BACKUP
 
 
-@inlined
-def _spend_the_rest(work: Workspace, x: Pointer) -> None:
-    """In the checker's steps, which take longest for what they are charged."""
-    h = stack(size.barriers)
-    steps, work.wide, work.undefined = int(left(work) / work.step_cost) + 1, False, False
+@called
+def _spend_the_rest(work: Workspace, x: Pointer, flown: int, solver: int, context: int) -> None:
+    """Make up as many steps as the budget buys, which take longest for what they are charged."""
+    h, v = stack(size.barriers), stack(size.inputs)
+    if work.solver_steps_left > 0:  # the search ended before the QP
+        fill(size.barriers * size.inputs, 1.0, work.rows)
+        fill(size.barriers, 0.0, work.bounds)
+        solve(work, solver, context, True, v)
+    work.spent, work.wide, work.undefined = flown * work.step_cost, False, False
+    steps = int(left(work) / work.step_cost) + 1
     hold(work, size.barriers, 1e-6 * work.dt, steps, work.neutral, x, h)
 
 
@@ -174,7 +180,7 @@ def _tick(
     context: int,
 ) -> int:
     wanted, u, x = stack(size.inputs), stack(size.inputs), stack(size.states)
-    m = size.inputs
+    m, steps_before = size.inputs, work.rk4_steps
     # A controller that fails is no reason to stop protecting the plant.
     for j in range(m):
         wanted[j] = nominal[j] if math.isfinite(nominal[j]) else work.output[j]
@@ -186,7 +192,7 @@ def _tick(
     status = _filter(work, x if size.tracks else state, blind_escape, solver, context, u)
     if work.forced and all_finite(size.states, state):
         copy(size.states, state, x)
-        _spend_the_rest(work, x)
+        _spend_the_rest(work, x, work.rk4_steps - steps_before, solver, context)
     work.escape = work.kept_escape if work.method == GUARDED else NO_ESCAPE
     if size.tracks and status != BAD_INPUT:
         status = _report_tracked(work, state, status if within else MISMATCH)

@@ -287,6 +287,8 @@ def judge(plant, run, step, watch=None):
     flight = fly(plant, run, step, watch)
     near = bool(flight.lowest < 0.1 * min(plant.h(run.start)))
     changed_at = run.change[0] if plant.family.change else math.inf
+    if plant.family.noise is not None:  # any measurement may move the box onto a barrier
+        changed_at = 0
     needed = fly_unfiltered(plant, run).violated is not None
     return Outcome(
         plant.number, run.number, run.settled, run.command, flight, near, needed, changed_at

@@ -155,4 +155,10 @@ def test_the_output_promise_holds_for_random_plants_limits_options_and_inputs():
             assert not flt.status.certified or flt.h_p.min() > -1e-8
             assert flt.counts["rk4_steps"] - before <= forced.counts["rk4_steps"]
             seen.add(flt.status)
+        x = np.array([1.0, 0.0, 0.0])
+        for _ in range(40):  # few of those states are safe, so also drive from one that is
+            u = flt.step(x, [-1e3, -1e3])
+            assert within(flt.system.inputs, u)
+            x = flt._program.advance(flt.dt, 1, x, u)[0]
+            seen.add(flt.status)
     assert seen == set(Status)

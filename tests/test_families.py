@@ -52,6 +52,12 @@ def test_many_starts_end_settled_and_their_runs_are_hard(name):
     assert counts["near"] >= 0.15 * counts["runs"]
 
 
+def test_noise_over_a_map_loses_nothing_and_is_seldom_uncertified():
+    counts = tally(flown("noisy_town"))
+    assert counts["violated"] == 0
+    assert counts["uncertified"] <= 0.25 * counts["runs"]
+
+
 def coasting(plant, start, ticks):
     return Run(0, np.array(start), True, "sustained", [np.zeros_like(plant.lower)] * ticks)
 

@@ -24,7 +24,7 @@ CLIMB = np.radians(20.0)
 LEVEL_SPEED = 265.0 * KNOT  # an escape climbs only on the airspeed that it has above this
 CLEAR_HEIGHT = SUMMIT + 100.0
 FLAT_HEIGHT = SUMMIT + 400.0
-CRUISE_HEIGHT = 3500.0  # m; an escape levels off here
+CRUISE_HEIGHT = 3000.0  # m; an escape levels off here
 CEILING = 5000.0  # m; from far higher, the descent to that height leaves the envelope
 
 
@@ -35,8 +35,8 @@ def dynamics(x: Array, stick: Array, p: Params) -> Array:
 def clearance(x: Array, p: Params) -> Array:
     """Of a wing tip that points straight down, in metres over the valleys and more over hills.
 
-    It is stretched to be the same everywhere at `FLAT_HEIGHT`. Otherwise an error in heading would
-    be charged for every hill that passes far below.
+    It is stretched to be the same everywhere at `FLAT_HEIGHT`. Otherwise the rows would answer
+    every hill that passes far below.
     """
     ground = interpolate(p["chart"], x[:2], spacing=terrain.CELL, outside=SUMMIT) + HALF_SPAN
     share = (np.minimum(x[HEIGHT], FLAT_HEIGHT) - ground) / (FLAT_HEIGHT - ground)
@@ -84,7 +84,7 @@ def climbing_clear(x: Array, p: Params) -> Array:
         x[HEIGHT] - CLEAR_HEIGHT,
         CEILING - x[HEIGHT],
         x[PATH] + np.minimum((x[HEIGHT] - CLEAR_HEIGHT) / 3000.0, 0.3),
-        np.radians(40.0) - x[PATH],
+        np.radians(35.0) - x[PATH],
         np.cos(x[BANK]) - np.cos(np.radians(45.0)),
         model.airspeed(x) - 275.0 * KNOT,
         620.0 * KNOT - x[SPEED],

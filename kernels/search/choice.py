@@ -90,9 +90,11 @@ def choice_at(work: Workspace, index: int) -> int:
 @called
 def consider_others(work: Workspace, x: Pointer) -> bool:
     """Fly every other choice from ``x``. Returns whether one of them is now the chosen one."""
-    first, changed = work.chosen, False
+    first, changed, limit = work.chosen, False, work.limit
     for index in range(work.choice_count):
         escape = choice_at(work, index)
-        if escape not in (NO_ESCAPE, first):
+        if escape not in (NO_ESCAPE, first):  # a settled one must still get its rows and a trial
+            work.limit = limit - 2.0 * work.kept_cost * has_settled(work)
             changed |= consider(work, x, escape)
+    work.limit = limit
     return changed

@@ -7,6 +7,7 @@ integration error, which grows with the predicted motion, and vanishes with it a
 from ..certify.tolerances import LOST
 from ..layout import Workspace
 from ..primitives import inlined, size
+from .noise import is_boxed
 
 CUSHION = 1e-7
 PER_FALL = 1e-3
@@ -38,6 +39,8 @@ def floor(work: Workspace, barrier: int) -> float:
     """The lowest level that the guard lets this tick end on."""
     h, h_p, margin = work.h[barrier], work.h_p[barrier], work.margin[barrier]
     level = guard_level(work, barrier, h, h_p)
+    if is_boxed(work, barrier):  # its row sees one side of the box, and would let another slip
+        return min(level, 0.5 * work.allowance[barrier])
     # Only a disturbance or a wrong model puts the plant inside its margin, or at rest beyond the
     # boundary. The row brings it back; to forbid the least slip there would make the input chatter.
     depth = min(margin - h_p - DISTURBED, level + margin)

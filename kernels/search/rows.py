@@ -14,7 +14,7 @@ from ..meter import afford
 from ..model import DIFFERENCE_SHARE, class_k, derivative, derivative_lanes, slope
 from ..numerics.lanes import spread
 from ..numerics.vectors import all_finite
-from ..paper.stop import predict
+from ..paper.stop import predict_lanes
 from ..primitives import called, inlined, size, stack
 from .bounds import find_push_rates, stop_in_tube
 from .guarded_row import guarded_row, look_ahead, seconds_ahead
@@ -39,13 +39,14 @@ def _backup_rate(work: Workspace, barrier: int, x: Pointer, rate: Pointer) -> No
 
 
 @inlined
-def _printed_row(work: Workspace, barrier: int, x: Pointer, hdot: Pointer) -> bool:
-    """Eq. 5 for the basic method, and Eq. 19 for the paper's."""
+def _printed_row(work: Workspace, barrier: int, x: Pointer, lanes: Pointer, hdot: Pointer) -> bool:
+    """Eq. 5 for the basic method, and Eq. 19 for the paper's. It overwrites ``lanes``."""
     rate = stack(size.states)
     h_p, stopped, offset = work.h[barrier], True, 0.0
     if work.method == PAPER:
         _backup_rate(work, barrier, x, rate)
-        h_p, _stop_time, stopped = predict(work, barrier, True, x)
+        spread(size.states, x, lanes)
+        h_p, _stop_time, stopped = predict_lanes(work, barrier, True, lanes)
         offset = -slope(work, barrier, 1, x, rate, DIFFERENCE_SHARE)
     work.h_p[barrier], work.unfinished[barrier] = h_p, not stopped
     offset += work.gamma * class_k(h_p - work.margin[barrier])
@@ -78,7 +79,7 @@ def _predict_stops(
     for barrier in range(size.barriers):
         slope_lanes(work, barrier, pair, h, hdot)
         if work.method != GUARDED:
-            finite &= _printed_row(work, barrier, x, hdot)
+            finite &= _printed_row(work, barrier, x, now, hdot)
             continue
         _backup_rate(work, barrier, x, backup_rate)
         own_rates = rates + barrier * size.lanes

@@ -14,11 +14,12 @@ on xdot instead. The rows are linear in that, and the input with a given effect 
 import math
 
 from ..layout import Pointer, Workspace
-from ..model import DIFFERENCE_SHARE, barrier_lanes, derivative, difference_span
+from ..model import DIFFERENCE_SHARE, derivative, difference_span
 from ..numerics.lanes import add_scaled_rows, spread
 from ..numerics.limits import secant_ends
 from ..numerics.vectors import add_scaled, clamp, copy, dot, inner
 from ..primitives import called, inlined, size, stack
+from .noise import row_heights
 
 ANCHOR, FIRST_PROBE = 1, 2
 BISECTIONS = 30
@@ -185,8 +186,8 @@ def slope_lanes(work: Workspace, barrier: int, pair: Pointer, h: Pointer, hdot: 
     """Write hdot, and h to second order, for all lanes of a state that has been straddled."""
     before, after = stack(size.lanes), stack(size.lanes)
     span = difference_span(work, DIFFERENCE_SHARE)
-    barrier_lanes(barrier, pair, work.params, before)
-    barrier_lanes(barrier, pair + size.states * size.lanes, work.params, after)
+    row_heights(work, barrier, pair, before)
+    row_heights(work, barrier, pair + size.states * size.lanes, after)
     for lane in range(size.lanes):
         h[lane] = 0.5 * (after[lane] + before[lane])
         hdot[lane] = (after[lane] - before[lane]) * (0.5 / span)

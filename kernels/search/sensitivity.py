@@ -12,13 +12,11 @@ from ..numerics.lanes import spread
 from ..numerics.vectors import copy, fill
 from ..paper.stop import predict_lanes
 from ..primitives import called, inlined, size, stack
+from .noise import aim, is_boxed, row_heights
 
 NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart,
 WIDEST_NUDGE = 0.03  # or up to this, where the states are so large that rounding would show
 HAIR = 1e-6  # of a step: a stop that lies so little beyond its end is there by rounding
-# The rows stay this many times the noise's effect inside. A box that is carried from tick to tick
-# cannot jump as far as one measurement can.
-AIM, AIM_IF_CARRIED = 2.0, 1.5
 
 
 @called
@@ -35,7 +33,7 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
         else:
             due[barrier] = math.inf
         if due[barrier] == math.inf or not size.joint:  # which goes on even if this is starved
-            barrier_lanes(barrier, x, work.params, h + barrier * size.lanes)
+            row_heights(work, barrier, x, h + barrier * size.lanes)
     copy(count, x, segment + 2 * count)
     for step in range(math.ceil(last)):
         if soonest == math.inf or not afford(work, work.lanes_cost):
@@ -53,7 +51,7 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
                 if due[barrier] != reached:  # many stop together, where the flight does
                     reached = due[barrier]
                     interpolate(size.lanes, 1, segment, span, reached - step, state)
-                barrier_lanes(barrier, state, work.params, h + barrier * size.lanes)
+                row_heights(work, barrier, state, h + barrier * size.lanes)
                 due[barrier] = math.inf
             soonest = min(soonest, due[barrier])
 
@@ -118,7 +116,7 @@ def allow_for_noise(work: Workspace, watch: int, x: Pointer) -> None:
     """Write what more the rows keep off h_P, as the next measurement may err the other way."""
     moved, h = stack(size.states * size.lanes), stack(size.barriers * size.lanes)
     lanes, pairs = size.lanes, (size.inputs + 1) // 2
-    aim, work.chosen = AIM_IF_CARRIED if work.judges else AIM, work.chosen if size.joint else watch
+    work.chosen = work.chosen if size.joint else watch
     for barrier in range(size.barriers):
         work.allowance[barrier] = 0.0 if watch in (EVERY, barrier) else work.allowance[barrier]
     for first in range(size.pushes, size.channels, pairs):
@@ -132,7 +130,9 @@ def allow_for_noise(work: Workspace, watch: int, x: Pointer) -> None:
             for k in range(count if watch in (EVERY, barrier) else 0):
                 own = h + barrier * lanes
                 fall = own[0] - min(own[1 + 2 * k], own[2 + 2 * k])
-                work.allowance[barrier] += (aim - work.doubt[first + k]) * max(fall, 0.0)
+                work.allowance[barrier] += (aim(work) - work.doubt[first + k]) * max(fall, 0.0)
+                if is_boxed(work, barrier):
+                    work.allowance[barrier] = max(work.h_p[barrier] - own[0], 0.0)
 
 
 @inlined

@@ -1,6 +1,7 @@
 """A compiled model with one workspace, and its entry points as Python calls."""
 
 import ctypes
+import functools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -32,6 +33,11 @@ class Forecast(NamedTuple):
     seconds: float  # of the last escape that was tried
     path: Array  # each state's travel along that
     speeds_up: bool  # at its end, some h was moving faster than ever, and speeding up
+
+
+@functools.cache
+def _prototype(words: int) -> Any:
+    return ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * words)
 
 
 class Program:
@@ -87,8 +93,7 @@ class Program:
         if entry not in self.addresses:  # those that only tests and benchmarks need
             self.addresses |= load_model(self.model, (entry,))
         words = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in (self.work, *arguments)]
-        prototype = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(words))
-        return int(prototype(self.addresses[entry])(*words))
+        return int(_prototype(len(words))(self.addresses[entry])(*words))
 
     def evaluate(self, x: Array, u: Array) -> tuple[Array, Array]:
         """Return xdot and each barrier's h."""

@@ -42,6 +42,7 @@ class Stage:
         self.program, self._wiring, self.times = program, wiring, times
         self._rest = steady.equilibrium(program, wiring, hint)
         self.start = self._rest or safe_state(program)
+        self._witnesses: dict[int, Array | None] = {}
         self.states = np.empty((0, program.sizes.states))
         if self.start:
             heading = self._rest and find_heading(
@@ -100,7 +101,10 @@ class Stage:
 
     def _tested(self, candidate: Candidate) -> Candidate:
         """With its own `settled`, unless that can be refuted."""
-        witness = refute_settled(self.program, install(self.program, candidate, 0), self.states)
+        law = install(self.program, candidate, 0)
+        witness = self._witnesses.get(law)  # or else the times at which it slips through would win
+        if witness is None:
+            witness = self._witnesses[law] = refute_settled(self.program, law, self.states)
         if witness is None:
             return dataclasses.replace(candidate, fields=candidate.fields | {"unrefuted": 1.0})
         fault = (

@@ -1,8 +1,8 @@
-"""Trying to refute an escape's own `settled`: start inside it and on its edge, and fly long."""
+"""Trying to refute an escape's own `settled`: fly long from inside it, its edge and its corners."""
 
 import numpy as np
 
-from pbcbf_fast._analysis.probing import probes_of
+from pbcbf_fast._analysis.probing import probes_of, scatter
 from pbcbf_fast._analysis.wiring import depends
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._escapes.terminal import Flown, fly
@@ -11,7 +11,8 @@ from pbcbf_fast._support import Array
 HORIZONS = 16
 STARTS = 32
 LOOKS = 24  # along each sample's flight, for states inside the set
-DOUBLINGS, BISECTIONS = 8, 12
+DOUBLINGS, BISECTIONS = 8, 20
+MOST_SIDES = 3  # that meet at a corner
 CLEARLY_LOST = -1e-6  # beyond the error of so long a flight
 
 
@@ -34,6 +35,14 @@ def _edge(program: Program, law: int, x: Array, direction: Array) -> Array:
             (middle, far) if _is_inside(program, law, x + middle * direction) else (near, middle)
         )
     return x + near * direction
+
+
+def _corner(program: Program, law: int, x: Array, shares: Array, spread: Array) -> Array:
+    """Go to the edge along one state after another, for those with the largest ``shares``."""
+    for i in np.argsort(np.abs(shares))[-MOST_SIDES:]:
+        move = shares * spread * (np.arange(x.size) == i)
+        x = _edge(program, law, x, move) if move.any() else x
+    return x
 
 
 def _breaks_promise(program: Program, law: int, flight: Flown) -> bool:
@@ -64,11 +73,13 @@ def refute_settled(program: Program, law: int, samples: Array) -> Array | None:
     inside = [x for x in spaced if _is_inside(program, law, x)]
     inside = inside or [x for x in probes_of(program) if _is_inside(program, law, x)]
     others = spaced or list(probes_of(program))
+    spread = np.ptp(others, axis=0)
     with np.errstate(all="ignore"):
         for k in range(STARTS if inside else 0):
             x, toward = inside[k * len(inside) // STARTS], others[k * 7919 % len(others)]
             direction = read * (toward - x) * (-1.0) ** (k % 4 == 3)
-            for start in (x, _edge(program, law, x, direction)):
+            corner = _corner(program, law, x, read * scatter(STARTS, x.size, 7)[k], spread)
+            for start in (x, _edge(program, law, x, direction), corner)[k % 2 :]:
                 if _breaks_promise(program, law, fly(program, law, start, HORIZONS)):
                     return start
     return None

@@ -117,10 +117,10 @@ def for_papers_case(program: Program, trials: int, stops: int) -> Needs:
     step, lanes = program["step_cost"][0], program["lanes_cost"][0]
     laws = sizes.feedback * (4.0 * (m + 2) * law + lanes / 8.0)  # and the switches
     checked = _checked_step(program) + sizes.feedback * (step + 7.0 * law)
-    predicted = lanes + laws if guarded else (step + laws) * (program["method"][0] == codes.PAPER)
+    predicted = (lanes + laws) * (program["method"][0] != codes.BASIC)
     if sizes.bounded:
         predicted = checked + (lanes + 3.0 * (m + 2) * law) * (1 + sizes.channels - sizes.pushes)
-    predicted += sizes.optimal * (2 + 14 * m) * (step + laws)
+    predicted += sizes.optimal * (2 + 10 * m) * (step + laws)  # some of its tries stop early
     each_trial = (program["hold_steps"][0] + 2.0) * checked + sizes.barriers * (
         2.0 * lanes + 5.0 * law
     )
@@ -189,7 +189,7 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     rows = (
         horizon * program["hold_steps"][0] * program["lanes_cost"][0] * (1 + bool(sizes.channels))
     )
-    searching = program["rows_cost"][0] + rows + (flights + 1) * (whole + close_looks)
+    searching = program["rows_cost"][0] + rows + (flights + 1) * (whole + 0.25 * close_looks)
     ample = fixed + PARTS / (PARTS - 1.0) * searching
     most = max(USUAL_MOST, MOST_PER_SECOND * program["dt"][0])
     return _needs(

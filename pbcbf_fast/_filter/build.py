@@ -174,7 +174,7 @@ def _prepare(recipe: Recipe, places: int) -> tuple[Program, Wiring, Times]:
     sizes = dataclasses.replace(recipe.bounds.sized(model.sizes), separate=bool(wiring.movers))
     model = dataclasses.replace(model, sizes=sizes, movers=wiring.movers)
     program = Program(model, options.settings(system, given) | fixed.settings(system))
-    program.update(tapes.settings(model.barriers, sizes.params, sizes.states))
+    program.update(tapes.settings(model.barriers, sizes))
     program["margin"] = options.margins(recipe.barriers, model.barriers)
     program["law"][: sizes.barriers] = recipe.laws
     program.homes = find_homes(program)

@@ -8,10 +8,12 @@ import numpy as np
 from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast.kernels.codes import INSTRUCTION, Op
+from pbcbf_fast.kernels.layout import Sizes
 
 # What an instruction costs on intervals, in additions.
 _COSTS = np.full(len(Op) + 1, 30.0)
 _COSTS[[Op.WAVE, Op.ATAN2, Op.EXP, Op.LOG, Op.ERF]] = 150.0, 250.0, 120.0, 120.0, 200.0
+_TABLES = (Op.LOOKUP, Op.GRID)
 _CALL_COST = 150.0
 
 
@@ -28,18 +30,18 @@ def sizes(barriers: Sequence[Role]) -> dict[str, int]:
     }
 
 
-def settings(barriers: Sequence[Role], params: int, states: int) -> dict[str, Any]:
+def settings(barriers: Sequence[Role], sized: Sizes) -> dict[str, Any]:
     """The workspace's fields. A table is found by its distance from the first parameter."""
     functions = list(map(compiled, barriers))
     codes, tables, lengths, costs = [np.empty(0)], [], [], []
-    start = params + sum(function.tapes.code.size for function in functions if function.tapes)
+    start = sized.params + sum(function.tapes.code.size for function in functions if function.tapes)
     for function in functions:
         if not (tapes := function.tapes):
             lengths += [0] * function.results
-            costs += [(1 + 2 * states) * function.facts.cost] * function.results
+            costs += [(1 + 2 * sized.states) * function.facts.cost] * function.results
             continue
         code = tapes.code.copy()
-        code[np.isin(code[:, 0], (Op.LOOKUP, Op.GRID)) & (code[:, 6] != 0.0), 5] += start
+        code[np.isin(code[:, 0], _TABLES) & (code[:, 6] != 0.0), 5] += start
         start += tapes.constants.size
         codes.append(code.ravel())
         tables.append(tapes.constants)
@@ -48,4 +50,13 @@ def settings(barriers: Sequence[Role], params: int, states: int) -> dict[str, An
         costs += list(_CALL_COST + np.add.reduceat(_COSTS[code[:, 0].astype(int)], firsts))
     ends = np.cumsum(lengths)
     tape = np.concatenate([*codes, *tables], axis=None)
-    return {"tape": tape, "tape_start": ends - lengths, "tape_end": ends, "tape_cost": costs}
+    tables_before = np.cumsum([0, *np.isin(np.concatenate(codes)[::INSTRUCTION], _TABLES)])
+    return {
+        "tape": tape,
+        "tape_start": ends - lengths,
+        "tape_end": ends,
+        "tape_cost": costs,
+        "tabled": (tables_before[ends] > tables_before[ends - lengths])[
+            : ends.size * sized.bounded
+        ],
+    }

@@ -37,7 +37,7 @@ class LoopReport:
     lateness_us: Timing
     """How late the operating system woke the loop."""
     worst_case_us: Timing
-    """The filter's time with every loop forced to its cap."""
+    """The filter's time with its whole budget spent."""
     slowest_tick: dict[str, Any]
     """Its ``t``, ``x`` and ``u_nominal``."""
     statuses: dict[str, int]

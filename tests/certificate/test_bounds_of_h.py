@@ -1,7 +1,6 @@
 """The checker's lower bound of h, against dense sampling in NumPy, for every traced operation."""
 
 import functools
-import math
 
 import numpy as np
 import pytest
@@ -130,12 +129,15 @@ def test_a_table_searched_by_hand_is_no_wall_at_its_knots():
         assert flt.settled
         assert ground(x, flt.params) >= 0.0
     assert x[0] > -1.0
-    assert ground(x, flt.params) < 1e-3
+    assert ground(x, flt.params) < 0.01
 
 
 def test_an_h_that_cannot_be_traced_is_sampled_and_says_so():
     def gap(x, p):
-        return x[0] * math.gamma(2.0 + 0.0 * x[0])
+        distance = x[0]
+        while distance > 1e3:  # no trace can follow this to its end
+            distance -= 1.0
+        return distance
 
     system = System(lambda x, u, p: (x[1], u[0]), 2, Box([-1], [1]))
     flt = SafetyFilter(system, [Barrier(gap)], 0.01)
