@@ -10,6 +10,7 @@ from typing import Any
 from llvmlite import binding
 
 from pbcbf_fast._compiler.compiled import compiled
+from pbcbf_fast._compiler.elementary import replace_libm
 from pbcbf_fast._compiler.glue import checked_call, glue
 from pbcbf_fast._compiler.kernel_ir import kernel_bitcode
 from pbcbf_fast._compiler.model import Model, Role
@@ -45,6 +46,7 @@ def join(parts: list[Any], entries: Collection[str], processor: Processor) -> An
     module = parts[0]
     for part in parts[1:]:
         module.link_in(part)
+    replace_libm(module)
     _hide(module, keep=entries)
     module.verify()
 

@@ -1,24 +1,21 @@
 """Writing a trace's operations as the LLVM IR of one function."""
 
-import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pbcbf_fast._compiler.elementary import FUNCTIONS, literal
 from pbcbf_fast._compiler.tracing.graph import ARITHMETIC, COMPARISONS, LOGIC, Graph, Node
 from pbcbf_fast._compiler.tracing.loops import Family, Likeness, is_invariant
 
 NAN = "0x7FF8000000000000"
+ELEMENTARY_LENGTH = 25  # instructions; a sine and a cosine share most of theirs
 _INTRINSICS = {
     *("sqrt", "fabs", "floor", "ceil", "trunc", "rint", "copysign"),
     *("sin", "cos", "exp", "exp2", "log", "log2", "log10", "pow"),
 }
-
-
-def _literal(value: float) -> str:
-    return "0x" + struct.pack(">d", value).hex().upper()
 
 
 class Module:
@@ -48,11 +45,12 @@ class Writer:
         self.known: dict[int, str] = {}
         self._buffers: list[str] = []
         self._lines: list[str] = []
-        self._block = "start"
+        self._block, self._inlined = "start", 0
 
     @property
     def length(self) -> int:
-        return len(self._lines)
+        """In instructions, once the elementary functions are inlined."""
+        return len(self._lines) + ELEMENTARY_LENGTH * self._inlined
 
     def text(self) -> str:
         return "\n".join(["start:", *self._buffers, *self._lines])
@@ -117,7 +115,7 @@ class Writer:
     def _operate(self, node: Node, operands: Sequence[str]) -> str:
         operation, listed = node.operation, ", ".join(operands)
         if operation == "constant":
-            return _literal(node.value)
+            return literal(node.value)
         if operation == "load":
             return self.load(self._table(node.table), int(node.value))
         if operation == "lookup":
@@ -137,6 +135,7 @@ class Writer:
                 test = f"{operation} i1 {', '.join(map(self.truth, operands))}"
             return self.let(f"uitofp i1 {self.let(test)} to double")
         name = f"llvm.{operation}.f64" if operation in _INTRINSICS else operation
+        self._inlined += operation in FUNCTIONS
         kinds = ", ".join(["double"] * len(operands))
         purity = "" if operation in _INTRINSICS else "nounwind willreturn memory(none)"
         self.module.declarations[f"declare double @{name}({kinds}) {purity}"] = None
