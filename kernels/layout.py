@@ -105,7 +105,9 @@ class Settings:
     iteration_cost: float  # of the direct solver
     most_iterations: int  # of that, in all of a tick's solves
     law_cost: Annotated[Pointer, "laws"]
+    least_cost: float  # of `least_values`
     tape_cost: Annotated[Pointer, "barriers"]
+    height_cost: Annotated[Pointer, "barriers", "joint"]  # of one h, at a point within a step
 
     # How the plant may differ from the model.
     uncertain: int  # the following are in force, as they are not while escapes are derived
@@ -150,7 +152,7 @@ class Settings:
     calm: Annotated[Pointer, "laws"]  # held for a step at a time, it does not dither
     authority_in_hand: float  # the share of each limit that a new flight leaves unused
     foresight: Annotated[Pointer, "escapes"]  # steps that a brake looks ahead
-    gain: Annotated[Pointer, "escapes", HARMONICS, "inputs", "states"]
+    gain: Annotated[Pointer, "escapes", "states", HARMONICS, "inputs"]
     turns: Annotated[Pointer, "escapes"]  # its gain does, with the heading
     heading: Annotated[Pointer, "escapes", 3, "states"]  # give an angle, a cosine and a sine
     design_state: Annotated[Pointer, "escapes", "states"]
@@ -256,6 +258,7 @@ class Flight:
     time: float
     caution: float  # the factor on integration error, and on the way into a terminal set
     looks_left: float
+    remote: Annotated[Pointer, "barriers", "joint"]  # it gets no row, so its h_P may be less exact
     undefined: int  # the model or some h is, somewhere on the way
     wide: int  # it allows for the declared bounds
     tube: Annotated[Pointer, 3, "states"]  # how far each state may be below, above, and either way
@@ -265,6 +268,7 @@ class Flight:
     other_inputs: Annotated[Pointer, "others", "inputs"]
     stir: Annotated[Pointer, "states", "bounded"]  # the most that one of the others has just moved
     slip: Annotated[Pointer, "states"]  # integration error since the law was last asked
+    saturated: Annotated[Pointer, "inputs"]  # the limit, -1 or 1, that the brake last put each on
     filled: int  # steps that await examination
     last_step: int
     steps: Annotated[Pointer, "batch", "states", FORM]
@@ -291,10 +295,13 @@ class Search:
     foreseen_escape: int
     foreseen_params: float  # their fingerprint
     foreseen_state: Annotated[Pointer, "states", "joint"]
-    foreseen_within: Annotated[Pointer, "states", "joint"]
+    foreseen_within: Annotated[Pointer, 2, "states", "joint"]  # to be that state, and near it
     foreseen_h_p: Annotated[Pointer, "barriers", "joint"]
     foreseen_time: Annotated[Pointer, "barriers", "joint"]
+    foreseen_remote: Annotated[Pointer, "barriers", "joint"]
+    foreseen_whole: int  # no low point within that tick hid a later one
     recalled: int  # it does, so the chosen escape settles, though it has not been checked
+    roughly: int  # the state is only near the one that was foreseen
 
     # One tick's QP: min |v - target| in the weights, low <= v <= high, rows v >= bounds.
     target: Annotated[Pointer, "inputs"]

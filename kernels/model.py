@@ -43,6 +43,24 @@ def barrier_values(x: Pointer, p: Pointer, h: Pointer) -> None:
 
 
 @linked
+def least_values(box: Pointer, p: Pointer, h: Pointer) -> None:
+    """Write a lower bound of every h over a box, or NaN for one whose tape must be followed.
+
+    The box is the least of each state, and then the greatest.
+    """
+
+
+@linked
+def braked_rates(
+    span: float, x: Pointer, u: Pointer, p: Pointer, bias: Pointer, rates: Pointer
+) -> None:
+    """Write the rows of the braked states' rates after an Euler step, and then of those before it.
+
+    It starts from one state, with the inputs of the first ``inputs + 1`` lanes.
+    """
+
+
+@linked
 def barrier_lanes(barrier: int, x: Pointer, p: Pointer, h: Pointer) -> None:
     """Write h for all lanes."""
 

@@ -54,6 +54,7 @@ def start_flight(work: Workspace, caution: float, x: Pointer, h: Pointer) -> Non
     copy(size.barriers, h, work.first_h)
     fill(size.barriers, math.inf, work.lowest)
     fill(size.barriers, 0.0, work.lowest_time)
+    fill(size.inputs, 0.0, work.saturated)
 
 
 @inlined

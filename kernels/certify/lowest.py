@@ -9,11 +9,12 @@ import math
 from ..codes import CENTRE, EVERY, FORM, HIGH, LOW, RADIUS
 from ..layout import Pointer, Workspace
 from ..meter import afford
-from ..model import barrier_values, height
+from ..model import barrier_values, height, least_values
 from ..numerics.tape import bound
 from ..numerics.taylor import flatten, set_interval, value_at
+from ..numerics.vectors import all_finite, fill
 from ..primitives import called, inlined, size, stack
-from .tolerances import FAR_GAP, FINEST_PIECE, LOST, NEAR_GAP
+from .tolerances import BESIDE, FAR_GAP, FINEST_PIECE, LOST, NEAR_GAP
 from .tube import extent, has_tube
 
 
@@ -50,13 +51,23 @@ def at_instant(work: Workspace, barrier: int, forms: Pointer, t: float) -> float
 
 
 @called
-def set_box(work: Workspace, x: Pointer, more: Pointer, factor: float, box: Pointer) -> None:
-    """Write forms that hold the flight's state now, widened by ``factor`` times ``more``."""
-    for i in range(size.states):
+def least_about(work: Workspace, x: Pointer, more: Pointer, factor: float, least: Pointer) -> None:
+    """Write each least h about the flight's state now, widened by ``factor`` times ``more``."""
+    ends, box = stack(2 * size.states), stack(size.states * FORM)
+    n = size.states
+    for i in range(n):
         below, above = extent(work, x, i) if has_tube(work) else (0.0, 0.0)
-        radius = work.tube[2 * size.states + i] + (factor * more[i] if factor > 0.0 else 0.0)
-        set_interval(x[i] - below - radius, x[i] + above + radius, box + i * FORM)
+        radius = work.tube[2 * n + i] + (factor * more[i] if factor > 0.0 else 0.0)
+        ends[i], ends[n + i] = x[i] - below - radius, x[i] + above + radius
+    least_values(ends, work.params, least)
+    if afford(work, work.least_cost) and all_finite(size.barriers, least):
+        return
+    for i in range(n):
+        set_interval(ends[i], ends[n + i], box + i * FORM)
         flatten(box + i * FORM)
+    for barrier in range(size.barriers):
+        if work.starved or not math.isfinite(least[barrier]):
+            least[barrier] = at_instant(work, barrier, box, 0.0)
 
 
 @inlined
@@ -68,12 +79,12 @@ def _see(work: Workspace, barrier: int, value: float, time: float) -> None:
 @called
 def heights(work: Workspace, watch: int, x: Pointer, h: Pointer) -> None:
     """Write each h at ``x``, or its least value in the tube there."""
-    box = stack(size.states * FORM * size.bounded)
+    least = stack(size.barriers * size.bounded)
     barrier_values(x, work.params, h)
     if has_tube(work):
-        set_box(work, x, x, 0.0, box)
+        least_about(work, x, x, 0.0, least)
         for barrier in range(size.barriers):
-            h[barrier] = at_instant(work, barrier, box, 0.0) + 0.0 * h[barrier]
+            h[barrier] = least[barrier] + 0.0 * h[barrier]
     finite = True
     for barrier in range(size.barriers):
         finite &= math.isfinite(h[barrier]) | ((watch != EVERY) & (watch != barrier))
@@ -106,14 +117,32 @@ def _look(work: Workspace, barrier: int, place: float, width: float) -> float:
     return least
 
 
+@inlined
+def _falls_into(work: Workspace, barrier: int, index: int) -> bool:
+    """Whether h goes on down into a step, from its lowest sample at one end of it."""
+    x, forms = stack(size.states), work.steps + index * size.states * FORM
+    t = BESIDE - 1.0 if work.lowest_time[barrier] == work.step_times[index] else 1.0 - BESIDE
+    if work.step_times[index + 1] <= work.dt or not afford(work, work.height_cost[barrier]):
+        return False
+    for i in range(size.states):
+        x[i] = value_at(forms + (i * FORM + CENTRE), t)
+    return height(work, barrier, x) < work.lowest[barrier] + LOST * BESIDE
+
+
 @called
-def _examine(work: Workspace, barrier: int, whole: float, may_dip: bool) -> None:
+def _find_bottom(work: Workspace, barrier: int) -> None:
+    """The bottom of a dip lies beside its lowest sample. This is for h_P, and proves nothing."""
+    time, remote = work.lowest_time[barrier], size.joint != 0 and work.remote[barrier] != 0.0
+    for index in range(work.filled):
+        beside = work.step_times[index] <= time <= work.step_times[index + 1]
+        if beside and (not remote or _falls_into(work, barrier, index)):
+            _look(work, barrier, index, 1.0)
+
+
+@called
+def _prove(work: Workspace, barrier: int, whole: float) -> None:
     """``whole`` is the bound over all of the batch."""
     place, width, count = 0.0, max(0.5 * size.batch, 1.0), work.filled
-    time = work.lowest_time[barrier]
-    for index in range(count if may_dip and whole < work.lowest[barrier] + LOST else 0):
-        if work.step_times[index] <= time <= work.step_times[index + 1]:
-            _look(work, barrier, index, 1.0)  # the bottom of a dip lies beside its lowest sample
     while place < count and whole < goal(work, barrier) and not (work.starved or work.undefined):
         steps, least = int(min(width, count - place)), -math.inf
         if steps <= 1:
@@ -133,19 +162,45 @@ def _examine(work: Workspace, barrier: int, whole: float, may_dip: bool) -> None
 
 
 @called
+def least_in(work: Workspace, watch: int, ends: Pointer, steps: int, least: Pointer) -> None:
+    """Write a lower bound of each watched h that has a tape, and minus infinity for the rest.
+
+    The box holds that many steps. It is given by the least of each state, and then the greatest.
+    """
+    box = stack(size.states * FORM)
+    together = watch == EVERY or work.least_cost <= work.tape_cost[watch]
+    if together and afford(work, work.least_cost):
+        least_values(ends, work.params, least)
+        if all_finite(size.barriers, least):
+            return
+    else:
+        fill(size.barriers, math.nan, least)
+    for i in range(size.states):
+        set_interval(ends[i], ends[size.states + i], box + i * FORM)
+    for barrier in range(size.barriers):
+        if watch in (EVERY, barrier) and not math.isfinite(least[barrier]):
+            least[barrier] = -math.inf
+            if work.tape_start[barrier] < work.tape_end[barrier]:
+                least[barrier] = bound(work, barrier, box, -steps, 0.0, 0.0, -math.inf)[0]
+
+
+@called
 def examine(work: Workspace, watch: int, is_last: bool) -> None:
     """Prove the steps that await it. In the paper's case, only the last holds the stop."""
-    box = stack(size.states * FORM)
-    for i in range(size.states if work.filled > 0 else 0):
-        low, high = math.inf, -math.inf
-        for index in range(work.filled if work.read[i] else 0):
-            form = work.steps + (index * size.states + i) * FORM
-            low, high = min(low, form[LOW]), max(high, form[HIGH])
-        set_interval(low, high, box + i * FORM)
-    for barrier in range(size.barriers if work.filled > 0 and not work.undefined else 0):
-        if watch in (EVERY, barrier):
-            whole = -math.inf
-            if work.tape_start[barrier] < work.tape_end[barrier]:
-                whole = bound(work, barrier, box, -work.filled, 0.0, 0.0, -math.inf)[0]
-            _examine(work, barrier, whole, is_last or size.joint != 0)
+    ends, whole = stack(2 * size.states), stack(size.barriers)
+    if work.filled > 0 and not work.undefined:
+        for i in range(size.states):
+            low, high = math.inf, -math.inf
+            for index in range(work.filled if work.read[i] else 0):
+                form = work.steps + (index * size.states + i) * FORM
+                low, high = min(low, form[LOW]), max(high, form[HIGH])
+            ends[i], ends[size.states + i] = low, high
+        least_in(work, watch, ends, work.filled, whole)
+        for barrier in range(size.barriers):
+            if watch in (EVERY, barrier):
+                dips = whole[barrier] < work.lowest[barrier] + LOST and (is_last or size.joint != 0)
+                if dips and work.lowest_time[barrier] >= work.step_times[0]:
+                    _find_bottom(work, barrier)
+                if whole[barrier] < goal(work, barrier):
+                    _prove(work, barrier, whole[barrier])
     work.filled = 0

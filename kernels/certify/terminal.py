@@ -13,14 +13,14 @@ A flight that stands quite still needs no set.
 
 import math
 
-from ..codes import ASSUMED, FORM, OPEN, SETTLED
+from ..codes import ASSUMED, OPEN, SETTLED
 from ..escapes.integrate import fly_held
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import derivative, settled
 from ..numerics.vectors import add_scaled, copy, fill
 from ..primitives import called, inlined, size, stack
-from .lowest import at_instant, goal, set_box
+from .lowest import goal, least_about
 from .tolerances import CLOSED, LOST, OFF_DESIGN, ROUNDING, STILL
 from .tube import has_tube
 
@@ -54,7 +54,7 @@ def _motion(work: Workspace, law: int, before: Pointer, x: Pointer) -> float:
 
 @called
 def _is_at_rest(work: Workspace, law: int, motion: float, x: Pointer) -> bool:
-    box = stack(size.states * FORM)
+    least = stack(size.barriers)
     tail, point = work.tail + law * size.states, work.rest_point + law * size.states
     tried = not work.off_design
     for i in range(size.states):  # a plant is slow near a balance that it will fall from, too
@@ -62,10 +62,10 @@ def _is_at_rest(work: Workspace, law: int, motion: float, x: Pointer) -> bool:
     motion *= work.caution * (1.0 if tried else OFF_DESIGN)
     if motion > 1.0:
         return False
-    set_box(work, x, tail, motion, box)
+    least_about(work, x, tail, motion, least)
     for barrier in range(size.barriers):
         wanted = goal(work, barrier) if work.caution > 1.0 else min(goal(work, barrier), 0.0)
-        if not at_instant(work, barrier, box, 0.0) >= wanted:
+        if not least[barrier] >= wanted:
             return False
     return True
 

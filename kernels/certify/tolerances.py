@@ -13,6 +13,7 @@ UNDERRATED = 2.0  # an estimate of the error can be low by up to this factor
 # Bounding h
 FAR_GAP, NEAR_GAP = 0.5, 0.01  # a bound may lie this share of the room, or of h, under the lowest
 FINEST_PIECE = 2.0**-30  # of a step; there even the bound of a corner is exact but for rounding
+BESIDE = 1e-4  # of a step; h this near a sample shows whether it goes on falling
 
 # Ending settled
 STILL = 1e-11  # a state that moves less in a step is at rest, but for rounding

@@ -2,8 +2,8 @@
 
 from ..layout import Pointer, Workspace
 from ..meter import afford
-from ..model import derivative_lanes, dynamics, mover
-from ..numerics.lanes import add_scaled_rows, spread, take_lane
+from ..model import braked_rates, derivative_lanes, dynamics, mover
+from ..numerics.lanes import add_scaled_row, add_scaled_rows, copy_rows, spread
 from ..numerics.least_squares import DAMPING, least_in_box
 from ..numerics.vectors import add_scaled, clamp, copy, dot, fill
 from ..primitives import called, inlined, size, stack
@@ -58,37 +58,47 @@ def _each_alone(
 
 
 @inlined
+def _later_rates(
+    work: Workspace, steps: int, span: float, x: Pointer, u: Pointer, rates: Pointer
+) -> None:
+    """As `braked_rates`, after any number of steps."""
+    state = stack(size.states * size.lanes)
+    if steps == 1:
+        braked_rates(span, x, u, work.params, work.bias, rates)
+        return
+    spread(size.states, x, state)
+    derivative_lanes(work, state, u, rates)
+    copy_rows(size.states, size.lanes, rates, rates + size.states * size.lanes)
+    for _ in range(steps):
+        add_scaled_rows(size.states, size.lanes, state, span, rates, state)
+        derivative_lanes(work, state, u, rates)
+
+
+@inlined
 def _normal_equations(
-    work: Workspace, steps: int, span: float, x: Pointer, u: Pointer, normal: Pointer, pull: Pointer
+    work: Workspace, steps: int, span: float, x: Pointer, u: Pointer, normal: Pointer
 ) -> None:
     """Linearise the later rates about ``u``, with each input in units of its range."""
-    state, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
-    inputs, effect = stack(size.inputs * size.lanes), stack(size.inputs)
-    nudge, now = stack(size.inputs), stack(size.states)
-    m, lanes = size.inputs, size.lanes
-    spread(size.states, x, state)
-    spread(m, u, inputs)
-    for j in range(m):
-        nudge[j] = NUDGE * _nudge(work, j, u)
-        inputs[j * lanes + 1 + j] += nudge[j] * work.scale[j]
-    derivative_lanes(work, state, inputs, rate)
-    take_lane(size.states, lanes, rate, now)
-    for _ in range(steps):
-        add_scaled_rows(size.states, lanes, state, span, rate, state)
-        derivative_lanes(work, state, inputs, rate)
-
-    fill(m * m, 0.0, normal)
-    fill(m, 0.0, pull)
-    for i in range(size.states):
+    rates, inputs = stack(2 * size.states * size.lanes), stack(size.inputs * size.lanes)
+    effects, per_nudge = stack(size.states * size.lanes), stack(size.inputs)
+    n, m, lanes = size.states, size.inputs, size.lanes
+    for j in range(m):  # lane j has input j nudged
+        nudge = NUDGE * _nudge(work, j, u)
+        fill(lanes, u[j], inputs + j * lanes)
+        inputs[j * lanes + j], per_nudge[j] = u[j] + nudge * work.scale[j], 1.0 / nudge
+    _later_rates(work, steps, span, x, inputs, rates)
+    for i in range(n):
         if work.braked[i]:
-            row = rate + i * lanes
+            row, effect = rates + i * lanes, effects + i * lanes
+            fill(lanes, 0.0, effect)
             for j in range(m):
-                effect[j] = (row[1 + j] - row[0]) / nudge[j]
-            for j in range(m):
-                if effect[j] != 0.0:
-                    pull[j] -= effect[j] * (row[0] - LEFT * now[i])
-                    for k in range(m):
-                        normal[j * m + k] += effect[j] * effect[k]
+                effect[j] = (row[j] - row[m]) * per_nudge[j]
+            effect[m] = LEFT * row[n * lanes + m] - row[m]
+    fill((m + 1) * lanes, 0.0, normal)
+    for i in range(n):
+        for j in range(m + 1 if work.braked[i] else 0):
+            row, effect = normal + j * lanes, effects + i * lanes
+            add_scaled_row(row, effect[j], effect, row)
 
 
 @called
@@ -96,7 +106,7 @@ def brake(
     work: Workspace, steps: int, span: float, x: Pointer, lower: Pointer, upper: Pointer, u: Pointer
 ) -> None:
     """Write the input, from ``lower`` to ``upper``, that brakes best ``steps`` spans ahead."""
-    normal, pull = stack(size.inputs * size.inputs), stack(size.inputs)
+    normal = stack((size.inputs + 1) * size.lanes)
     low, high, change = stack(size.inputs), stack(size.inputs), stack(size.inputs)
     affine = steps == 1
     for j in range(size.inputs):
@@ -112,8 +122,8 @@ def brake(
             for j in range(size.inputs):
                 change[j] = clamp(change[j], low[j], high[j])
         else:
-            _normal_equations(work, steps, span, x, u, normal, pull)
-            least_in_box(work, normal, pull, low, high, change)
+            _normal_equations(work, steps, span, x, u, normal)
+            least_in_box(work, normal, low, high, work.saturated, change)
         saturated, bent = False, steps > 1
         for j in range(size.inputs):
             u[j] += change[j] * work.scale[j]

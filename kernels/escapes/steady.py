@@ -7,7 +7,7 @@ from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import derivative
 from ..numerics.taylor import sine_and_cosine
-from ..numerics.vectors import all_finite, copy, dot
+from ..numerics.vectors import add_scaled, all_finite, copy, dot, fill
 from ..primitives import called, inlined, size, stack
 
 TRIM_STEPS = 60
@@ -15,20 +15,34 @@ TRIMMED = 1e-14  # a correction under this share of a value is rounding
 
 
 @inlined
-def _turn_gain(work: Workspace, place: int, x: Pointer, error: Pointer, u: Pointer) -> None:
-    """Add the harmonics of the heading, which is an angle or the direction of a unit vector."""
-    n, m, rows = size.states, size.inputs, work.heading + 3 * place * size.states
-    cosine, sine = dot(n, rows + n, x), dot(n, rows + 2 * n, x)
+def _heading(work: Workspace, place: int, x: Pointer) -> tuple[float, float]:
+    """The sine and cosine of an angle, or of the direction of a unit vector."""
+    n, rows = size.states, work.heading + 3 * place * size.states
+    angle = cosine = sine = 0.0
+    for i in range(n):  # few states count, and a test costs less than waiting for a sum
+        if rows[i] != 0.0:
+            angle += rows[i] * x[i]
+        if rows[n + i] != 0.0 or rows[2 * n + i] != 0.0:
+            cosine, sine = cosine + rows[n + i] * x[i], sine + rows[2 * n + i] * x[i]
     length = math.sqrt(cosine * cosine + sine * sine)
-    if length > 0.0:
-        cosine, sine = cosine / length, sine / length
-    else:
-        sine, cosine = sine_and_cosine(dot(n, rows, x))
-    gain = work.gain + place * HARMONICS * m * n
-    for weight in (cosine, sine, cosine * cosine - sine * sine, 2.0 * cosine * sine):
-        gain = gain + m * n
+    return (sine / length, cosine / length) if length > 0.0 else sine_and_cosine(angle)
+
+
+@inlined
+def _feed_back(work: Workspace, place: int, x: Pointer, error: Pointer, u: Pointer) -> None:
+    """Take the gain times the error off ``u``. The gain may have harmonics of the heading."""
+    terms = stack(HARMONICS * size.inputs)
+    n, m, count = size.states, size.inputs, HARMONICS * size.inputs
+    fill(count, 0.0, terms)
+    for i in range(n):
+        add_scaled(count, terms, error[i], work.gain + (place * n + i) * count, terms)
+    if work.turns[place]:
+        sine, cosine = _heading(work, place, x)
         for j in range(m):
-            u[j] -= weight * dot(n, gain + j * n, error)
+            once = cosine * terms[m + j] + sine * terms[2 * m + j]
+            twice = (cosine * cosine - sine * sine) * terms[3 * m + j]
+            terms[j] += once + (twice + 2.0 * cosine * sine * terms[4 * m + j])
+    add_scaled(m, u, -1.0, terms, u)
 
 
 @inlined
@@ -46,10 +60,7 @@ def steady_input(work: Workspace, place: int, x: Pointer, u: Pointer) -> None:
                 error[i] += push * work.state_per_rate[(place * n + i) * n + k]
             for j in range(m):
                 u[j] -= push * work.input_per_rate[(place * m + j) * n + k]
-    for j in range(m):
-        u[j] -= dot(n, work.gain + (place * HARMONICS * m + j) * n, error)
-    if work.turns[place]:
-        _turn_gain(work, place, x, error, u)
+    _feed_back(work, place, x, error, u)
 
 
 @inlined

@@ -11,8 +11,8 @@ from ..numerics.vectors import all_finite, copy, equal, fill
 from ..primitives import called, inlined, size, stack
 from .choice import choice_at, confirm
 from .cushion import floor, guard_level
-from .recall import can_recall
 from .refuges import DEEP_INSIDE, REFUGES, first_refuge, take_refuge
+from .remote import can_spare, find_remote
 from .secants import to_input, to_variable
 from .trial import affordable, try_input
 
@@ -109,6 +109,19 @@ def guard_without_rows(work: Workspace, x: Pointer) -> bool:
 
 
 @called
+def guard_with_few_rows(work: Workspace, x: Pointer, asked: Pointer) -> bool:
+    """Keep ``asked`` if it passes, and no remote barrier's row would have bound."""
+    slack, served = stack(size.barriers), stack(size.barriers)
+    passed = try_input(work, x, asked, 1, work.chosen, slack, served)[0] == size.barriers
+    if not (passed and work.checked_verdict == SETTLED and find_remote(work, x)):
+        return False
+    keep(work)
+    for barrier in range(size.barriers if work.recalled and work.roughly else 0):
+        work.h_p[barrier] = min(work.h[barrier], work.lowest[barrier])  # which is of this state
+    return True
+
+
+@called
 def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     """Keep ``asked``, or a better input. Returns whether it passed, and `PASSED` or its fault."""
     trial, previous = stack(size.inputs), stack(size.inputs)
@@ -117,7 +130,7 @@ def guard(work: Workspace, x: Pointer, asked: Pointer) -> tuple[bool, int]:
     m, everyone = size.inputs, size.barriers
     fill(everyone, 0.0, served)
     first, lost, status = try_input(work, x, asked, 1, work.chosen, asked_slack, served)
-    if can_recall() and work.recalled and first < everyone and work.checked_verdict < SETTLED:
+    if can_spare() and work.recalled and first < everyone and work.checked_verdict < SETTLED:
         confirm(work, x)
         work.outlook = SETTLED  # as the last tick promised
     elif first == everyone or work.checked_verdict >= work.kept_verdict:

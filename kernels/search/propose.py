@@ -13,19 +13,22 @@ from ..codes import (
     SOLVED,
 )
 from ..layout import Pointer, Workspace
+from ..meter import left
 from ..numerics.limits import clip
-from ..numerics.vectors import copy, dot
+from ..numerics.vectors import copy, dot, fill
 from ..primitives import inlined, size, stack
 from ..qp.direct import solve_direct
 from ..qp.stage import ACCURACY, solve
 from .choice import confirm, consider, consider_others, has_settled
-from .guard import guard, guard_without_rows
-from .recall import can_recall, recall, remember
+from .guard import guard, guard_with_few_rows, guard_without_rows
+from .recall import recall, remember, take_escape_input
+from .remote import can_spare, count_remote, find_remote
 from .rows import build_rows
 from .secants import set_limits, to_input
 
 CONCESSIONS = (0.05, 1.0)
 TRIAL_STEPS = 32  # that a trial may take beyond twice what the last one did
+SPARE_FLIGHTS = 5.0  # that the budget must buy, if a try with few rows may have to be done again
 
 
 @inlined
@@ -79,18 +82,30 @@ def _rows_bind(work: Workspace) -> bool:
 
 
 @inlined
-def _escape_and_rows(work: Workspace, x: Pointer, last: int, promised: int) -> bool:
+def _want_every_row(work: Workspace) -> None:
+    fill(size.barriers * size.joint, 0.0, work.remote)
+
+
+@inlined
+def _predict(work: Workspace, x: Pointer, last: int, promised: int) -> bool:
+    """Choose the last escape again, and find its h_P. False if that was `starved`."""
+    work.chosen = NO_ESCAPE
+    copy(size.barriers, work.h, work.h_p)
+    if work.forced or left(work) < SPARE_FLIGHTS * work.kept_cost + work.rows_cost:
+        fill(size.barriers, 0.0, work.foreseen_remote)
+    work.recalled = can_spare() and promised == SETTLED and recall(work, x, last)
+    if last != NO_ESCAPE and not work.recalled:
+        consider(work, x, last)
+        return not (work.starved and promised >= ASSUMED)
+    return True
+
+
+@inlined
+def _escape_and_rows(work: Workspace, x: Pointer, last: int) -> bool:
     """Stay with the last escape while it is good and lets the nominal input be.
 
     False if the model is not finite, or the rows are `starved`.
     """
-    work.chosen = NO_ESCAPE
-    copy(size.barriers, work.h, work.h_p)
-    work.recalled = can_recall() and promised == SETTLED and recall(work, x, last)
-    if last != NO_ESCAPE and not work.recalled:
-        consider(work, x, last)
-        if work.starved and promised >= ASSUMED:
-            return False
     built = has_settled(work)
     finite = built and build_rows(work, x)
     if (built and work.starved) or (finite and not _rows_bind(work)):
@@ -98,6 +113,7 @@ def _escape_and_rows(work: Workspace, x: Pointer, last: int, promised: int) -> b
     if not consider_others(work, x) and built:
         work.starved = False
         return finite
+    _want_every_row(work)
     # On an uncertain plant a good escape may fail by a hair, which calls for no desperate one.
     doubtful = work.kept_verdict < ASSUMED or work.never_settles[work.chosen] != 0.0
     stays = last != NO_ESCAPE and work.chosen != last and not work.never_settles[last]
@@ -105,6 +121,32 @@ def _escape_and_rows(work: Workspace, x: Pointer, last: int, promised: int) -> b
         work.chosen = NO_ESCAPE
         consider(work, x, last)
     return build_rows(work, x) and not (work.outlook == FAILED and all_safe(work.h_p))
+
+
+@inlined
+def _without_rows(work: Workspace, x: Pointer, promised: int) -> tuple[bool, int]:
+    """Near the edge of a map, the rows look beyond it. The plant must still be able to leave."""
+    starved = work.starved != 0
+    if can_spare() and work.recalled and not starved:
+        confirm(work, x)
+    work.outlook = max(work.outlook, promised) if starved else work.outlook
+    hopeful = work.kept_verdict >= ASSUMED or (starved and promised >= ASSUMED)
+    passed = size.joint != 0 and hopeful and guard_without_rows(work, x)
+    return passed, PASSED if passed or starved else BAD_INPUT
+
+
+@inlined
+def _answer(work: Workspace, x: Pointer, solver: int, context: int, u: Pointer) -> bool:
+    """Write the QP's answer, and return whether it meets every row."""
+    v = stack(size.inputs)
+    if not _rows_bind(work):
+        return True
+    solved = _solve_or_concede(work, solver, context, v)
+    to_input(work, x, v, u)
+    if not size.joint and work.method == GUARDED:
+        _round_to_backups(work, u)
+    clip(work, u)
+    return solved
 
 
 @inlined
@@ -121,35 +163,43 @@ def propose(
 
     Returns whether that input has its cushion, and `PASSED` or what the search found wrong.
     """
-    v = stack(size.inputs)
-    copy(size.inputs, work.anchor, u)
+    limit, solved = work.limit, True
     # Whatever the rows take, one trial is still paid for.
-    limit = work.limit
-    work.limit -= (
-        min(work.flight_budget, 2.0 * work.kept_cost + TRIAL_STEPS * work.step_cost) * size.joint
-    )
-    finite = _escape_and_rows(work, x, last_escape, promised) if size.joint else build_rows(work, x)
-    work.limit, work.foreseen_escape = limit, NO_ESCAPE
-    if not finite:
-        # Near the edge of a map, the rows look beyond it. The plant must still be able to leave.
-        starved = work.starved != 0
-        if can_recall() and work.recalled and not starved:
+    for_trial = min(work.flight_budget, 2.0 * work.kept_cost + TRIAL_STEPS * work.step_cost)
+    work.limit = limit - for_trial * size.joint
+    predicted = not size.joint or _predict(work, x, last_escape, promised)
+    work.foreseen_escape = NO_ESCAPE
+    for _ in range(2):  # without the rows of remote barriers, and then if need be with them all
+        copy(size.inputs, work.anchor, u)
+        if size.joint:
+            finite = predicted and _escape_and_rows(work, x, last_escape)
+        else:
+            finite = build_rows(work, x)
+        work.limit, sparing = limit, count_remote(work) > 0
+        if not (finite or (sparing and not work.starved)):
+            _want_every_row(work)
+            return _without_rows(work, x, promised)
+        solved = finite and _answer(work, x, solver, context, u)
+        if not sparing:
+            break
+        done = solved and guard_with_few_rows(work, x, u)
+        _want_every_row(work)
+        if done:
+            remember(work, x)
+            return True, PASSED
+        work.limit = limit - for_trial
+        if work.recalled and work.roughly:
             confirm(work, x)
-        work.outlook = max(work.outlook, promised) if starved else work.outlook
-        hopeful = work.kept_verdict >= ASSUMED or (starved and promised >= ASSUMED)
-        passed = size.joint != 0 and hopeful and guard_without_rows(work, x)
-        return passed, PASSED if passed or starved else BAD_INPUT
-    solved = True
-    if _rows_bind(work):
-        solved = _solve_or_concede(work, solver, context, v)
-        to_input(work, x, v, u)
-        if not size.joint and work.method == GUARDED:
-            _round_to_backups(work, u)
-        clip(work, u)
-    passed, fault = True, PASSED
+        elif work.recalled:  # which may have left the escape's input out
+            take_escape_input(work, x)
+
+    passed, fault, trials = True, PASSED, work.guard_trials
     if work.method == GUARDED:
         work.outlook = max(work.outlook, promised)
         passed, fault = guard(work, x, u)
-    if can_recall():
+    if can_spare():
         remember(work, x)
+        fill(size.barriers, 0.0, work.foreseen_remote)
+        if work.guard_trials == trials + 1 and work.foreseen_escape != NO_ESCAPE:
+            find_remote(work, x)
     return passed, fault if solved else CONFLICT

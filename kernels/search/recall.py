@@ -1,4 +1,4 @@
-"""Taking the last tick's trial as this tick's prediction, if the plant did just what it foresaw.
+"""Taking the last tick's trial as this tick's prediction, if the plant did what it foresaw.
 
 That spares a flight. It is only a prediction: the verdict still comes from one that is checked now.
 """
@@ -9,16 +9,18 @@ from ..codes import NO_ESCAPE, SETTLED
 from ..escapes.held import held_input
 from ..layout import Pointer, Workspace
 from ..numerics.vectors import copy, equal
-from ..primitives import called, inlined, size, stack
+from ..primitives import called, inlined, size
+from .remote import can_spare, count_remote
 
 AS_FORESEEN = 1e-5  # of a state's travel in the flight, as RK4's own error is
+NEAR = 0.5  # of its travel in a tick, with that at its usual rate
 FAINT = 1e-9
 
 
 @inlined
-def can_recall() -> bool:
+def _is_repeatable() -> bool:
     """Not where anything but the state and the scanned parameters shapes a flight."""
-    return size.joint != 0 and not (size.tracks or size.optimal) and size.scanned == size.params
+    return can_spare() and not size.tracks and size.scanned == size.params
 
 
 @inlined
@@ -34,34 +36,53 @@ def remember(work: Workspace, x: Pointer) -> None:
     """Note the flight that was checked last, if it is the one that the plant is about to fly."""
     usable = work.checked_verdict == SETTLED and work.checked_ticks == 1
     usable &= equal(size.inputs, work.checked_input, work.kept_input)
-    for barrier in range(size.barriers):  # a low point within the tick hides any later one
-        usable &= work.lowest_time[barrier] >= work.dt * (1.0 - FAINT)
+    whole = _is_repeatable()
+    for barrier in range(size.barriers):
+        whole &= work.lowest_time[barrier] >= work.dt * (1.0 - FAINT)
         work.foreseen_h_p[barrier] = work.lowest[barrier]
         work.foreseen_time[barrier] = work.lowest_time[barrier] - work.dt
     for i in range(size.states):
-        travel = abs(work.held_state[i] - x[i]) + work.path[i]
-        work.foreseen_within[i] = AS_FORESEEN * travel + FAINT
+        travel = abs(work.held_state[i] - x[i])
+        work.foreseen_within[i] = AS_FORESEEN * (travel + work.path[i]) + FAINT
+        work.foreseen_within[size.states + i] = NEAR * (travel + work.usual_rate[i] * work.dt)
     copy(size.states, work.held_state, work.foreseen_state)
     work.foreseen_escape = work.checked_escape if usable else NO_ESCAPE
-    work.foreseen_params = _fingerprint(work)
+    work.foreseen_params, work.foreseen_whole = _fingerprint(work), whole
+
+
+@called
+def take_escape_input(work: Workspace, x: Pointer) -> None:
+    """Make the chosen escape's first input every barrier's backup."""
+    held_input(work, work.chosen, work.step_ticks * work.dt, x, work.backups)
+    for barrier in range(1, size.barriers):
+        copy(size.inputs, work.backups, work.backups + barrier * size.inputs)
 
 
 @called
 def recall(work: Workspace, x: Pointer, escape: int) -> bool:
-    """Make what was remembered the prediction, if it was of this state and escape."""
-    u = stack(size.inputs)
-    same = escape == work.foreseen_escape and _fingerprint(work) == work.foreseen_params
+    """Make what was remembered the prediction, if it was of this state and escape.
+
+    Near that state, the same barriers are remote. If all are, it is near enough to set their pace.
+    """
+    same, near = work.foreseen_whole != 0, True
     for i in range(size.states):
-        same &= abs(x[i] - work.foreseen_state[i]) <= work.foreseen_within[i]
-    if not same:
+        gap = abs(x[i] - work.foreseen_state[i])
+        same &= gap <= work.foreseen_within[i]
+        near &= gap <= work.foreseen_within[i] + work.foreseen_within[size.states + i]
+    if escape != work.foreseen_escape or not near:
         return False
-    held_input(work, escape, work.step_ticks * work.dt, x, u)
+    copy(size.barriers, work.foreseen_remote, work.remote)
+    idle = count_remote(work) == size.barriers
+    if not (same or idle) or _fingerprint(work) != work.foreseen_params:
+        return False
+    work.roughly = not same
     work.chosen, work.outlook = escape, SETTLED
+    if not idle:  # it may cost as much as a step
+        take_escape_input(work, x)
     for barrier in range(size.barriers):
         h, h_p = work.h[barrier], work.foreseen_h_p[barrier]
         falls = h_p < h and work.foreseen_time[barrier] > FAINT * work.dt
         work.h_p[barrier] = h_p if falls else h
         work.stop_time[barrier] = work.foreseen_time[barrier] if falls else 0.0
         work.unfinished[barrier] = False
-        copy(size.inputs, u, work.backups + barrier * size.inputs)
     return True

@@ -1,54 +1,102 @@
-"""Sparing the rows of barriers that are too far off to bind. The checker still sees them all."""
+"""Sparing the rows of barriers that do not bind. The checker still sees them all.
 
+A trial measures how fast each h_P falls under one input, and so gives each row's value there. A
+barrier is *remote* if the last tick's trial left its row well short of binding. If this tick's
+does too, the QP would have given the same answer with that row in it.
+"""
+
+from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
-from ..model import barrier_values, class_k
-from ..numerics.lanes import take_lane
-from ..numerics.vectors import copy, fill
-from ..primitives import inlined, size, stack
+from ..meter import afford
+from ..model import barrier_values, class_k, derivative
+from ..numerics.vectors import add_scaled, copy
+from ..primitives import called, inlined, size, stack
 from .cushion import LOOK_AHEAD_TICKS, cushion
-from .secants import ANCHOR, FIRST_PROBE
+from .guarded_row import PINNED, seconds_ahead
 
-MANY = 4  # barriers for each lane; with fewer, the test would cost more than it saves
-STEEPEST = 3.0  # h that moves as the cube of time ends at this many times its mean rate
+# The share of gamma's pace that is left unused. The first covers a secant's error, and the gap
+# between them lets a row be built some ticks before it is needed.
+ENOUGH, AMPLE = 0.1, 0.35
 IDLE = -1e3  # the bound of a row that is set aside, in input ranges
 
 
 @inlined
-def has_many() -> bool:
-    return size.joint != 0 and not size.bounded and size.barriers > MANY * size.lanes
+def can_spare() -> bool:
+    """Not where a row has terms that a trial does not show."""
+    return size.joint != 0 and not (size.bounded or size.optimal)
 
 
 @inlined
-def _find_reach(work: Workspace, later: Pointer, reach: Pointer) -> None:
-    """Write the most that any input can move each h within the rows' look-ahead."""
-    state, anchored, h = stack(size.states), stack(size.barriers), stack(size.barriers)
-    copy(size.barriers, work.h, anchored)
-    fill(size.barriers, 0.0, reach)
-    for lane in range(ANCHOR, FIRST_PROBE + size.inputs):
-        take_lane(size.states, size.lanes, later + lane, state)
-        barrier_values(state, work.params, h)
-        for barrier in range(size.barriers):
-            reach[barrier] += abs(h[barrier] - anchored[barrier])
-        if lane == ANCHOR:
-            copy(size.barriers, h, anchored)
+def is_remote(work: Workspace, barrier: int) -> bool:
+    return can_spare() and work.remote[barrier] != 0.0
 
 
 @inlined
-def set_aside_remote(work: Workspace, later: Pointer, rates: Pointer, remote: Pointer) -> None:
-    """Mark the barriers whose h_P no input can lower at gamma's pace, and give them idle rows."""
-    reach = stack(size.barriers)
-    ahead = LOOK_AHEAD_TICKS * work.dt
-    _find_reach(work, later, reach)
-    fill(size.barriers * size.inputs, 0.0, work.rows)
-    fill(size.barriers, IDLE, work.bounds)
-    fill(size.barriers, IDLE, work.needs)
+def count_remote(work: Workspace) -> int:
+    count = 0
     for barrier in range(size.barriers):
-        own, h_p = rates + barrier * size.lanes, work.h_p[barrier]
-        rate = STEEPEST / ahead * reach[barrier] + abs(own[ANCHOR])
-        for lane in range(FIRST_PROBE, FIRST_PROBE + size.inputs):
-            rate += abs(own[lane] - own[ANCHOR])
-        level = h_p - work.margin[barrier] - reach[barrier]
-        level -= cushion(work.reserve[barrier], work.h[barrier], h_p)
-        clear = (work.gamma * class_k(level) > rate) & (level > ahead * rate)
-        remote[barrier] = 1.0 if clear & (work.unfinished[barrier] == 0.0) else 0.0
-    fill(size.barriers, 0.0, work.floor)  # as `cushion.floor` is, for a level above zero
+        count += is_remote(work, barrier)
+    return count
+
+
+@called
+def _look_ahead(work: Workspace, ahead: float, x: Pointer, h: Pointer) -> bool:
+    """Hold the trial's input for ``ahead`` seconds. Write each h there, and a tick further on."""
+    segment = stack(4 * size.states)
+    n, steps = size.states, max(1, int(ahead / work.prediction_step + 0.5))
+    if not afford(work, (steps + 1) * work.step_cost):
+        return False
+    copy(n, x, segment + 2 * n)
+    derivative(work, x, work.checked_input, segment + 3 * n)
+    for _ in range(steps):
+        copy(2 * n, segment + 2 * n, segment)
+        fly_segment(work, HELD, 1, ahead / steps, work.checked_input, segment)
+    barrier_values(segment + 2 * n, work.params, h)
+    add_scaled(n, segment + 2 * n, work.dt, segment + 3 * n, segment)
+    barrier_values(segment, work.params, h + size.barriers)
+    return True
+
+
+@inlined
+def _row_and_pace(
+    work: Workspace, barrier: int, later_h: float, later_hdot: float
+) -> tuple[float, float]:
+    """The value of `guarded_row` at the trial's input, however it heeds the look-ahead."""
+    h, h_p, per_tick = work.h[barrier], work.h_p[barrier], 1.0 / work.dt
+    hdot, rate = (work.held_h[barrier] - h) * per_tick, (work.lowest[barrier] - h_p) * per_tick
+    if abs(rate) < PINNED * abs(hdot):
+        h_p, rate = h, hdot
+    level = h_p - work.margin[barrier] - cushion(work.reserve[barrier], h, h_p)
+    rate -= work.reserve[barrier] * (hdot - rate)
+    lasting = level * per_tick * (1.0 / LOOK_AHEAD_TICKS)
+    pace = min(work.gamma * class_k(level), lasting)
+    value = rate + (later_hdot - hdot) + work.gamma * class_k(level + (later_h - h))
+    return min(value, rate + (pace if work.direct[barrier] else lasting)), pace
+
+
+@called
+def find_remote(work: Workspace, x: Pointer) -> bool:
+    """Mark, from the last trial, the barriers that will be remote in the next tick.
+
+    Returns whether it bears out those that were taken to be so in this one.
+    """
+    later = stack(2 * size.barriers)
+    ahead, known, borne_out = 0.0, False, True
+    for barrier in range(size.barriers):
+        if seconds_ahead(work, barrier) != ahead:
+            ahead = seconds_ahead(work, barrier)
+            known = _look_ahead(work, ahead, x, later)
+        rise = later[size.barriers + barrier] - later[barrier]
+        value, pace = _row_and_pace(work, barrier, later[barrier], rise * (1.0 / work.dt))
+        clear = known & (pace > 0.0)
+        work.foreseen_remote[barrier] = 1.0 if clear & (value > AMPLE * pace) else 0.0
+        borne_out &= (clear & (value > ENOUGH * pace)) | (work.remote[barrier] == 0.0)
+    return borne_out
+
+
+@inlined
+def set_aside(work: Workspace, barrier: int) -> None:
+    for j in range(size.inputs):
+        work.rows[barrier * size.inputs + j] = 0.0
+    work.bounds[barrier] = work.needs[barrier] = IDLE
+    work.floor[barrier] = 0.0  # as `cushion.floor` is, for a level above zero

@@ -19,7 +19,7 @@ from ..primitives import called, inlined, size, stack
 from .bounds import find_push_rates, stop_in_tube
 from .guarded_row import guarded_row, look_ahead, seconds_ahead
 from .optimal import optimise
-from .remote import has_many, set_aside_remote
+from .remote import count_remote, is_remote, set_aside
 from .secants import (
     ANCHOR,
     FIRST_PROBE,
@@ -95,18 +95,16 @@ def _predict_stops(
 def _guarded_rows(
     work: Workspace, x: Pointer, u: Pointer, now: Pointer, pair: Pointer, rates: Pointer
 ) -> bool:
-    later, remote = stack(4 * size.states * size.lanes), stack(size.barriers)
+    later = stack(4 * size.states * size.lanes)
     h, hdot, backup = stack(size.lanes), stack(size.lanes), stack(size.inputs)
     count, ahead, finite = size.states * size.lanes, seconds_ahead(work, 0), True
     look_ahead(work, ahead, u, now, later)
     if size.pushes:
         find_push_rates(work, x)
-    if has_many():
-        set_aside_remote(work, later + count, rates, remote)
     if size.joint:
         to_variable(work, x, work.backups, backup)
     for barrier in range(size.barriers):
-        if has_many() and remote[barrier]:
+        if is_remote(work, barrier):
             continue
         slope_lanes(work, barrier, pair, h, hdot)
         if not size.joint:
@@ -125,6 +123,11 @@ def build_rows(work: Workspace, x: Pointer) -> bool:
     now, pair = stack(2 * size.states * size.lanes), stack(2 * size.states * size.lanes)
     u, rates = stack(size.inputs * size.lanes), stack(size.barriers * size.lanes)
     count, work.starved = size.states * size.lanes, False
+    wanted = size.barriers - count_remote(work)
+    for barrier in range(size.barriers if wanted < size.barriers else 0):
+        set_aside(work, barrier)
+    if wanted == 0:
+        return True
     if not afford(work, work.rows_cost):
         return False
     sample_inputs(work, x, u)

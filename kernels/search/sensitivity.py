@@ -13,6 +13,7 @@ from ..numerics.vectors import copy, fill
 from ..paper.stop import predict_lanes
 from ..primitives import called, inlined, size, stack
 from .noise import aim, is_boxed, row_heights
+from .remote import is_remote
 
 NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart,
 WIDEST_NUDGE = 0.03  # or up to this, where the states are so large that rounding would show
@@ -28,6 +29,9 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
     span, soonest, last = held / work.hold_steps, math.inf, 0.0
     for barrier in range(size.barriers):
         due[barrier] = work.stop_time[barrier] * (1.0 / span)  # in steps
+        if is_remote(work, barrier):
+            due[barrier] = math.inf
+            continue
         if due[barrier] > 0.0:
             soonest, last = min(soonest, due[barrier]), max(last, due[barrier])
         else:
@@ -87,7 +91,8 @@ def escape_rates(work: Workspace, now: Pointer, rates: Pointer) -> None:
     seconds = _nudge(work, now, nothing, nudged)
     heights_at_stops(work, size.inputs + 2, nudged, rates)
     for barrier in range(size.barriers):
-        _to_rates(seconds, rates + barrier * size.lanes)
+        if not is_remote(work, barrier):
+            _to_rates(seconds, rates + barrier * size.lanes)
 
 
 @called

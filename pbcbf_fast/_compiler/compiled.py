@@ -92,12 +92,24 @@ def _compile(role: Role) -> Compiled:
     return traced
 
 
+def _tapes(role: Role, found: "Trace") -> Tapes | None:
+    from pbcbf_fast._compiler.tracing import dependence, emit, intervals, tape
+
+    terms, constants = tape.lowered(found.graph, found.results)
+    if not (tapes := tape.tapes(terms, constants)):
+        return None
+    graph, least = intervals.least_values(terms, *(role.arguments[k] or 0 for k in ("x", "p")))
+    text, length = emit.emit_least(graph, least)
+    if length > 2 * LONG:  # it would take longer to compile than it could save
+        return tapes
+    return tapes._replace(least=text, least_cost=dependence.cost(graph, graph.behind(least)))
+
+
 def _by_tracing(role: Role, found: "Trace") -> Compiled:
-    from pbcbf_fast._compiler.tracing import dependence, emit, tape
+    from pbcbf_fast._compiler.tracing import dependence, emit
 
     text, length, entry_length = emit.emit(role, found)
-    bounded = role.title == BARRIER and not found.graph.cuts_a_loop
-    tapes = tape.tapes(found.graph, found.results) if bounded else None
+    tapes = _tapes(role, found) if role.title == BARRIER and not found.graph.cuts_a_loop else None
     entry = emit.ENTRY if entry_length else ""
     written = tuple(place for name, place in found.writes if name == "p")
     known = len(found.results), dependence.facts(role, found), tapes

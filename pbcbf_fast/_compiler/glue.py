@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
+from pbcbf_fast._compiler.braking import braked_rates
 from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.model import BARRIER, Model, Role
 from pbcbf_fast._support import capacity
@@ -182,6 +183,27 @@ def _all_barriers(barriers: Sequence[Role], names: dict[str, str]) -> str:
         }}"""
 
 
+def _all_least(barriers: Sequence[Role], names: dict[str, str]) -> str:
+    """``model_least_values(box, p, h)``."""
+    declarations, calls, first = {}, [], 0
+    for role in barriers:
+        tapes, name, out = compiled(role).tapes, f"{names[role.digest]}_least", f"ptr %h{first}"
+        calls.append(f"%h{first} = getelementptr inbounds double, ptr %h, i64 {first}")
+        if tapes and tapes.least:
+            declarations[name] = f"declare void @{name}(ptr, ptr, ptr)"
+            calls.append(f"call void @{name}(ptr %x, ptr %p, {out})")
+        else:
+            nans = f"i8 -1, i64 {8 * role.results}"
+            calls.append(f"call void @llvm.memset.p0.i64({out}, {nans}, i1 0)")
+        first += role.results
+    return f"""
+        {" ".join(declarations.values())}
+        define void @model_least_values(ptr noalias %x, ptr noalias %p, ptr noalias %h) noinline {{
+            {" ".join(calls)}
+            ret void
+        }}"""
+
+
 def _one_or_all(name: str, parameters: str, target: str, arguments: str) -> str:
     return f"""
         define void @{name}({parameters}) alwaysinline {{
@@ -298,6 +320,8 @@ def glue(model: Model) -> str:
     alpha = f"call void @{names[model.class_k.digest]}(ptr %h, ptr %out)" if model.class_k else ""
     parts += [
         _row_operations(sizes.lanes),
+        _all_least(model.barriers, names),
+        braked_rates(model, _next_lane),
         _look_up("model_mover", model.movers or [-1]),
         _one_or_all(
             "model_own_dynamics", f"i64 %lanes, {state}", names[model.dynamics.digest], state

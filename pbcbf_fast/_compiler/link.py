@@ -32,6 +32,17 @@ def adapter_module(role: Role, name: str) -> Any:
     return module
 
 
+def _least_modules(model: Model) -> list[Any]:
+    """Those with ``role<k>_least``, for each barrier that has such a function."""
+    modules = []
+    for k, role in enumerate(model.roles):
+        if (tapes := compiled(role).tapes) and tapes.least:
+            modules.append(binding.parse_assembly(tapes.least))
+            modules[-1].get_function("least").name = f"role{k}_least"
+            _hide(modules[-1], keep=[f"role{k}_least"])
+    return modules
+
+
 def _hide(module: Any, keep: Collection[str]) -> None:
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in keep:
@@ -65,7 +76,7 @@ def link_model(model: Model, entries: Collection[str], processor: Processor) -> 
     kernels = binding.parse_bitcode(kernel_bitcode())
     joint = binding.parse_assembly(glue(model))
     with compiling():
-        return join([kernels, joint, *adapters], entries, processor)
+        return join([kernels, joint, *adapters, *_least_modules(model)], entries, processor)
 
 
 def link_function(role: Role, name: str, processor: Processor) -> Any:

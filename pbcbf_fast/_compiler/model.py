@@ -39,6 +39,8 @@ class Tapes(NamedTuple):
     lengths: list[int]  # of each entry's tape, in rows
     slots: int
     constants: Array  # the tables that the function refers to, end to end
+    least: str = ""  # the IR of ``void least(box, p, out)``: see `tracing.intervals`
+    least_cost: int = 0  # of that, in additions
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,7 @@ class Model:
     escapes: tuple[Role | None, ...] = ()  # for each place, a law if the user wrote one
     settled: tuple[Role | None, ...] = ()  # and its test, if it has one
     movers: tuple[int, ...] = ()  # see `kernels.model.mover`
+    braked: tuple[int, ...] = ()  # the states whose rates a brake brings to zero
 
     @property
     def laws(self) -> tuple[Role | None, ...]:
@@ -169,5 +172,6 @@ class Model:
 
     @property
     def digest(self) -> str:
-        text = repr((self.sizes, self.movers, [role and role.digest for role in self._every_role]))
+        roles = [role and role.digest for role in self._every_role]
+        text = repr((self.sizes, self.movers, self.braked, roles))
         return hashlib.sha256(text.encode()).hexdigest()

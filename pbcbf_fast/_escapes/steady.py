@@ -124,7 +124,7 @@ def _laws(
             summary,
             codes.STEADY_LAW,
             None,
-            fields | {"gain": gain},
+            fields | {"gain": gain.transpose(2, 0, 1)},
             1.0 / (1.0 + 0.5 * sharpness**2),
         )
         for gain, sharpness in gains

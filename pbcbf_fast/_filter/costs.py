@@ -13,8 +13,7 @@ from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast.kernels import codes
-
-LOOK_AHEAD_TICKS = 3
+from pbcbf_fast.kernels.search.cushion import LOOK_AHEAD_TICKS
 
 
 def _call(role: Role | None) -> float:
@@ -80,6 +79,7 @@ def costs(program: Program, uses_proxqp: bool) -> dict[str, Any]:
         + 20.0 * (count + m)
         + sizes.tracks * tracking,
         "step_cost": step,
+        "height_cost": (entries + 8.0 * n)[: count * sizes.joint],
         "lanes_cost": in_lanes,
         "brake_cost": (2.0 if sizes.separate else lanes) * (dynamics + 4.0 * n) + m * m * n / 4.0,
         "rows_cost": ahead * (in_lanes + 2.0 * sizes.pushes * step) + per_row.sum() + searches,

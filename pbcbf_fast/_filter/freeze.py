@@ -98,7 +98,7 @@ def sized(system: System, laws: Sequence[int], frozen: Model, places: int) -> Mo
     escapes, tests = (
         (*roles, *[None] * places)[:places] for roles in (frozen.escapes, frozen.settled)
     )
-    model = dataclasses.replace(frozen, escapes=escapes, settled=tests, movers=())
+    model = dataclasses.replace(frozen, escapes=escapes, settled=tests, movers=(), braked=())
     backups = [
         role for role, law in zip(model.backups, laws, strict=True) if law != codes.OPTIMAL_LAW
     ]

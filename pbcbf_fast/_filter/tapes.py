@@ -56,6 +56,9 @@ def settings(barriers: Sequence[Role], sized: Sizes) -> dict[str, Any]:
         "tape_start": ends - lengths,
         "tape_end": ends,
         "tape_cost": costs,
+        "least_cost": 4.0 * sized.states
+        + 4.0 * ends.size
+        + sum(function.tapes.least_cost for function in functions if function.tapes),
         "tabled": (tables_before[ends] > tables_before[ends - lengths])[
             : ends.size * sized.bounded
         ],

@@ -1,5 +1,7 @@
 """What a trace's results depend on, at every state. No real dependence is missed."""
 
+from collections.abc import Iterable
+
 from pbcbf_fast._compiler.model import Facts, Role
 from pbcbf_fast._compiler.tracing.graph import ARITHMETIC, LIBM, Graph, Node
 from pbcbf_fast._compiler.tracing.trace import Trace
@@ -25,6 +27,11 @@ def _weights(graph: Graph, node: Node) -> tuple[float, ...] | None:
             return right if node.operation == "fmul" else 1.0 / right, 0.0
         return (0.0, left) if left and node.operation == "fmul" else None
     return _SIGNS.get(node.operation)
+
+
+def cost(graph: Graph, numbers: Iterable[int]) -> int:
+    """Of those operations, in additions."""
+    return sum(_COSTS.get(graph.nodes[number].operation, 2) for number in numbers)
 
 
 def facts(role: Role, found: Trace) -> Facts:
@@ -68,5 +75,5 @@ def facts(role: Role, found: Trace) -> Facts:
         [None if k in no_angles else sorted(each) for k, each in enumerate(frequencies)],
         [rough[result] for result in found.results],
         None if -1 in params else sorted(params),
-        sum(_COSTS.get(graph.nodes[number].operation, 2) for number in bits),
+        cost(graph, bits),
     )

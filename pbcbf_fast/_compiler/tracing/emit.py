@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pbcbf_fast._compiler.model import BARRIER, Role
 from pbcbf_fast._compiler.tracing.assembly import Module, Writer
-from pbcbf_fast._compiler.tracing.graph import ZERO
+from pbcbf_fast._compiler.tracing.graph import ZERO, Graph
 from pbcbf_fast._compiler.tracing.loops import Group, Likeness
 from pbcbf_fast._compiler.tracing.trace import Trace
 
@@ -82,3 +82,13 @@ def emit(role: Role, found: Trace) -> Emitted:
         parts.append(f"{head} {{{entry.text()}}}")
         entry_length = entry.length
     return Emitted("\n".join([*module.declarations, *parts]), adapter.length, entry_length)
+
+
+def emit_least(graph: Graph, results: list[int]) -> tuple[str, int]:
+    """A module with ``void least(box, p, out)``, and that function's length."""
+    module = Module(graph, Likeness(graph, results))
+    writer = Writer(module)
+    writer.store_all(results, "%out")
+    writer.do("ret void")
+    text = f"define void @least(ptr %x, ptr %p, ptr noalias %out) {{{writer.text()}}}"
+    return "\n".join([*module.declarations, text]), writer.length

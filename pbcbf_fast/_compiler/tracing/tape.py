@@ -133,7 +133,9 @@ RULES: dict[str, Callable[..., Term]] = {
 }
 
 
-def _lowered(graph: Graph, results: Sequence[int], constants: list[Array]) -> list[Term]:
+def lowered(graph: Graph, results: Sequence[int]) -> tuple[list[Term], Array]:
+    """The results in terms of the primitives, and the constant tables that those read."""
+    constants = [np.empty(0)]
     starts: dict[int, int] = {}
     terms: dict[int, Any] = {}
 
@@ -164,18 +166,24 @@ def _lowered(graph: Graph, results: Sequence[int], constants: list[Array]) -> li
         else:
             term = RULES[node.operation](*(terms[operand] for operand in node.operands))
         terms[number] = term
-    return [terms[number] for number in results]
+    return [terms[number] for number in results], np.concatenate(constants)
 
 
-def _rows(result: Term) -> tuple[list[list[float]], int]:
-    """One tape, and the slots that it needs. A slot is used again once its value is spent."""
+def in_order(results: Sequence[Term]) -> list[Term]:
+    """Every term that they need, each after its operands."""
     order: dict[Term, None] = {}
-    waiting = [result]
+    waiting = list(results)
     while waiting:
         if missing := [term for term in waiting[-1].operands if term not in order]:
             waiting += reversed(missing)
         else:
             order[waiting.pop()] = None
+    return list(order)
+
+
+def _rows(result: Term) -> tuple[list[list[float]], int]:
+    """One tape, and the slots that it needs. A slot is used again once its value is spent."""
+    order = in_order([result])
     last_use = {operand: term for term in order for operand in term.operands}
     rows: list[list[float]] = []
     slots, free, count = dict[Term, int](), list[int](), 0
@@ -189,15 +197,15 @@ def _rows(result: Term) -> tuple[list[list[float]], int]:
     return rows, count
 
 
-def tapes(graph: Graph, results: Sequence[int]) -> Tapes | None:
+def tapes(results: Sequence[Term], constants: Array) -> Tapes | None:
     """None if they would be too long."""
     code: list[list[float]] = []
-    constants, lengths, slots = [np.empty(0)], [], 0
-    for result in _lowered(graph, results, constants):
+    lengths, slots = [], 0
+    for result in results:
         rows, count = _rows(result)
         code += rows
         slots = max(slots, count)
         lengths.append(len(rows))
         if len(code) > MOST_INSTRUCTIONS:
             return None
-    return Tapes(np.array(code, dtype=np.float64), lengths, slots, np.concatenate(constants))
+    return Tapes(np.array(code, dtype=np.float64), lengths, slots, constants)
