@@ -17,18 +17,19 @@ GAUSS = 1.0 / math.sqrt(3.0)  # the points of Gauss's rule, which no stage of RK
 BULGE = 0.325  # a quartic that vanishes at both ends peaks at this much of its slope at those
 
 
-@called
-def step(
-    work: Workspace, span: float, u: Pointer, now: Pointer, then: Pointer, forms: Pointer
+@inlined
+def _step(
+    work: Workspace, span: float, u: Pointer, now: Pointer, then: Pointer, c: Pointer
 ) -> None:
     """Write the state and rate ``then``, ``span`` seconds on from those ``now``.
 
-    Each state's form gets the cubic between the two. Its *defect* is the model's rate less its own
-    slope. The mean of that is the step's error, and the rest is the cubic's own: they go in the
-    first two places of the radius.
+    The first four rows of ``c`` get each state's cubic between the two. Its *defect* is the model's
+    rate less its own slope. The mean of that is the step's error, and the rest is the cubic's own:
+    they go in the next two rows.
     """
-    change, rate, point = stack(size.states), stack(size.states), stack(size.states)
+    change, rate, point = stack(size.states), stack(2 * size.states), stack(2 * size.states)
     n = size.states
+    c1, c2, c3, error, bulge = c + n, c + 2 * n, c + 3 * n, c + 4 * n, c + 5 * n
     copy(n, now + n, change)
     copy(n, now + n, rate)
     for stage in range(3):
@@ -38,51 +39,55 @@ def step(
     add_scaled(n, now, span / 6.0, change, then)
     derivative(work, then, u, then + n)
     for i in range(n):
-        c, moved = forms + (i * FORM + CENTRE), span / 6.0 * change[i]
-        c[2], c[3] = (
-            span / 8.0 * (then[n + i] - now[n + i]),
-            span / 8.0 * (then[n + i] + now[n + i]),
-        )
-        c[3] -= 0.25 * moved
-        c[0], c[1] = now[i] + (0.5 * moved - c[2]), 0.5 * moved - c[3]
-        fill(4, 0.0, forms + (i * FORM + RADIUS))
-    for t in (-GAUSS, GAUSS):
-        for i in range(n):
-            c = forms + (i * FORM + CENTRE)
-            point[i] = c[0] + (c[2] / 3.0 + t * (c[1] + c[3] / 3.0))
-        derivative(work, point, u, rate)
-        for i in range(n):
-            c, r = forms + (i * FORM + CENTRE), forms + (i * FORM + RADIUS)
-            defect = span * rate[i] - 2.0 * (c[1] + c[3] + 2.0 * t * c[2])
-            r[0], r[1] = r[0] + 0.5 * defect, r[1] + 0.5 * BULGE / GAUSS * t * defect
+        moved = span / 6.0 * change[i]
+        c2[i] = span / 8.0 * (then[n + i] - now[n + i])
+        c3[i] = span / 8.0 * (then[n + i] + now[n + i]) - 0.25 * moved
+        c[i], c1[i] = now[i] + (0.5 * moved - c2[i]), 0.5 * moved - c3[i]
+        middle, away = c[i] + c2[i] * (1.0 / 3.0), GAUSS * (c1[i] + c3[i] * (1.0 / 3.0))
+        point[i], point[n + i] = middle - away, middle + away
+    derivative(work, point, u, rate)
+    derivative(work, point + n, u, rate + n)
+    for i in range(n):
+        error[i] = 0.5 * span * (rate[n + i] + rate[i]) - 2.0 * (c1[i] + c3[i])
+        bulge[i] = BULGE * (0.5 * span * (rate[n + i] - rate[i]) - 4.0 * GAUSS * c2[i])
     work.rk4_steps += 1
 
 
 @inlined
-def _error_ratio(work: Workspace, whole: float, forms: Pointer) -> float:
-    """The largest error over what is tolerated, or NaN. An uncut step takes ``whole`` seconds."""
-    ratio = 0.0
-    for i in range(size.states):
-        c, r = forms + (i * FORM + CENTRE), forms + (i * FORM + RADIUS)
-        motion = 2.0 * (abs(c[1]) + abs(c[2])) + whole * work.usual_rate[i]
-        own = (abs(r[0]) + abs(r[1])) / (ACCURACY * motion + STILL + ROUNDING * abs(c[0]))
-        ratio = own if own > ratio or math.isnan(own) else ratio
-    return ratio
+def _judge(work: Workspace, whole: float, c: Pointer) -> tuple[bool, bool, bool]:
+    """Whether the errors are finite, are tolerated, and would be in a step of twice the length.
+
+    An uncut step takes ``whole`` seconds.
+    """
+    n, undefined, rough, close = size.states, 0, 0, 0
+    for i in range(n):
+        motion = 2.0 * (abs(c[n + i]) + abs(c[2 * n + i])) + whole * work.usual_rate[i]
+        error = abs(c[4 * n + i]) + abs(c[5 * n + i])
+        tolerated = ACCURACY * motion + STILL + ROUNDING * abs(c[i])
+        undefined |= not error + tolerated < math.inf
+        rough |= not error <= tolerated
+        close |= not 16.0 * error < tolerated
+    return not undefined, not rough, not close
 
 
 @inlined
-def _set_radius(work: Workspace, forms: Pointer) -> None:
+def _set_forms(work: Workspace, c: Pointer, forms: Pointer) -> None:
     """Turn the errors into a radius, which takes in those of the earlier steps."""
-    errors = work.tube + 2 * size.states
-    for i in range(size.states):
-        r = forms + (i * FORM + RADIUS)
-        work.slip[i] += UNDERRATED * abs(r[0])
-        half, bulge = (
-            0.5 * UNDERRATED * work.caution * abs(r[0]),
-            UNDERRATED * work.caution * abs(r[1]),
-        )
-        r[0], r[1], r[2] = errors[i] + half + bulge, half, -bulge
-        errors[i] += 2.0 * half
+    before, half, bulge = stack(size.states), stack(size.states), stack(size.states)
+    n, errors, slip = size.states, work.tube + 2 * size.states, work.slip
+    factor = UNDERRATED * work.caution
+    for i in range(n):
+        half[i], bulge[i] = 0.5 * factor * abs(c[4 * n + i]), factor * abs(c[5 * n + i])
+        before[i] = errors[i]
+    for i in range(n):
+        errors[i] += 2.0 * half[i]
+        slip[i] += UNDERRATED * abs(c[4 * n + i])
+    for i in range(n):
+        if work.read[i] or size.bounded or not size.joint:
+            form, r = forms + i * FORM, forms + (i * FORM + RADIUS)
+            for k in range(4):
+                form[CENTRE + k] = c[k * n + i]
+            r[0], r[1], r[2], r[3] = before[i] + half[i] + bulge[i], half[i], -bulge[i], 0.0
 
 
 @called
@@ -90,7 +95,7 @@ def hold(
     work: Workspace, watch: int, seconds: float, steps: int, u: Pointer, x: Pointer, h: Pointer
 ) -> bool:
     """Advance ``x`` and its ``h``, and watch one barrier or `EVERY` one. False if cut short."""
-    now, then = stack(2 * size.states), stack(2 * size.states)
+    now, then, cubics = stack(2 * size.states), stack(2 * size.states), stack(6 * size.states)
     n, whole, place, width = size.states, seconds / steps, 0.0, 1.0
     copy(n, x, now)
     derivative(work, x, u, now + n)
@@ -99,12 +104,12 @@ def hold(
         if work.filled == size.batch:
             examine(work, watch, False)
         forms = work.steps + work.filled * n * FORM
-        step(work, width * whole, u, now, then, forms)
-        ratio = _error_ratio(work, whole, forms)
-        if not ratio <= 1.0 and width > FINEST_STEP:
+        _step(work, width * whole, u, now, then, cubics)
+        defined, tolerated, easily = _judge(work, whole, cubics)
+        if not (defined and tolerated) and width > FINEST_STEP:
             width *= 0.5
             continue
-        _set_radius(work, forms)
+        _set_forms(work, cubics, forms)
         if has_tube(work):
             widen(work, width * whole, now, then, forms)
         for i in range(n):
@@ -112,12 +117,12 @@ def hold(
                 set_interval(-math.inf, math.inf, forms + i * FORM)
                 tighten(forms + i * FORM)
         copy(2 * n, then, now)
-        work.undefined |= math.isnan(ratio) or not all_finite(n, now)
+        work.undefined |= not (defined and all_finite(n, now))
         work.step_times[work.filled], work.time = work.time, work.time + width * whole
         work.last_step, work.filled = work.filled, work.filled + 1
         work.step_times[work.filled] = work.time
         sample(work, watch, now, h)
         place += width
-        width = wider(place, width, 1.0) if ratio < 1.0 / 16.0 else width
+        width = wider(place, width, 1.0) if easily else width
     copy(n, now, x)
     return not (work.undefined or work.starved)

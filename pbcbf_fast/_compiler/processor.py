@@ -34,4 +34,6 @@ class Processor:
 def this_processor() -> Processor:
     """The processor that this process runs on, with every feature that it has."""
     features = binding.get_host_cpu_features().flatten()
+    if "+avx2" in features:  # gathers are far slower than LLVM takes them to be
+        features += ",+prefer-no-gather,+prefer-no-scatter"
     return Processor(binding.get_process_triple(), binding.get_host_cpu_name(), features)
