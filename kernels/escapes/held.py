@@ -76,7 +76,7 @@ def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -
     if not afford(work, work.law_cost[law] if work.calm[law] else 3.0 * work.law_cost[law]):
         copy(size.inputs, work.neutral, u)
     elif size.escapes and work.law[law] == STEADY_LAW:
-        steady_input(work, place, x, u)
+        steady_input(work, place, 1, x, u)
     elif size.escapes and work.law[law] == BRAKE_LAW:
         for j in range(size.inputs):
             lower[j] = -math.inf if size.ball else work.lower[j]
@@ -89,13 +89,16 @@ def held_input(work: Workspace, law: int, span: float, x: Pointer, u: Pointer) -
     _limit(work, u)
 
 
-@inlined
+@called
 def held_inputs(work: Workspace, law: int, used: int, span: float, x: Pointer, u: Pointer) -> None:
-    """The same for the first ``used`` lanes. A written law can serve them all at once."""
+    """The same for the first ``used`` lanes. A written or steady law serves them all at once."""
     state, found = stack(size.states), stack(size.inputs)
-    at_once = size.joint != 0 and work.calm[law] != 0.0 and work.law[law] == OWN_LAW
+    steady = size.escapes != 0 and work.law[law] == STEADY_LAW
+    at_once = steady or (size.joint != 0 and work.calm[law] != 0.0 and work.law[law] == OWN_LAW)
     at_once = at_once and afford(work, used * work.law_cost[law])
-    if at_once:
+    if at_once and steady:
+        steady_input(work, law - size.barriers, size.lanes, x, u)
+    elif at_once:
         backup(law, size.lanes, x, work.params, u)
     for lane in range(size.lanes):
         if at_once:

@@ -64,19 +64,26 @@ def rk4(
 def _fly_segment(
     work: Workspace, barrier: int, lanes: int, span: float, u: Pointer, segment: Pointer
 ) -> None:
-    ahead, rate = stack(size.states * size.lanes), stack(size.states * size.lanes)
+    ahead = stack(size.states * size.lanes)
     count, follows = size.states * lanes, not size.joint and barrier != HELD
     rk4(work, barrier, follows, lanes, span, segment, u, segment + count, ahead)
     if size.feedback and follows:
         backup_lanes(work, barrier, lanes, ahead, u)
     copy_rows(size.states, lanes, ahead, segment + 2 * count)
-    if size.joint:  # where a tick spends its time; elsewhere a call keeps the code small
-        dynamics(work, lanes, ahead, u, rate)
-        copy_rows(size.states, lanes, rate, segment + 3 * count)
-    elif lanes == 1:
+    if lanes == 1:
         derivative(work, segment + 2 * count, u, segment + 3 * count)
     else:
         derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
+    work.rk4_steps += 1
+
+
+@called
+def step_lanes(work: Workspace, span: float, u: Pointer, segment: Pointer) -> None:
+    """Fill in the state at the end of a segment, but not the rate there, with ``u`` held."""
+    ahead, count = stack(size.states * size.lanes), size.states * size.lanes
+    rk4(work, HELD, False, size.lanes, span, segment, u, segment + count, ahead)
+    copy_rows(size.states, size.lanes, ahead, segment + 2 * count)
+    work.rk4_steps += 1
 
 
 @called
@@ -86,9 +93,12 @@ def fly_segment(
     """Fill in the end of a segment from its start. Unless `HELD`, ``u`` follows the backup."""
     if lanes == 1:
         _fly_segment(work, barrier, 1, span, u, segment)
+    elif size.joint:  # which keeps the code small
+        end = segment + 2 * size.states * size.lanes
+        step_lanes(work, span, u, segment)
+        derivative_lanes(work, end, u, end + size.states * size.lanes)
     else:
         _fly_segment(work, barrier, size.lanes, span, u, segment)
-    work.rk4_steps += 1
 
 
 @called

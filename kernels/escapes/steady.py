@@ -6,7 +6,7 @@ from ..codes import HARMONICS, STEADY_LAW
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import derivative
-from ..numerics.taylor import sine_and_cosine
+from ..numerics.lanes import add_scaled_row, add_scaled_rows
 from ..numerics.vectors import add_scaled, all_finite, copy, dot, fill
 from ..primitives import called, inlined, size, stack
 
@@ -15,52 +15,60 @@ TRIMMED = 1e-14  # a correction under this share of a value is rounding
 
 
 @inlined
-def _heading(work: Workspace, place: int, x: Pointer) -> tuple[float, float]:
-    """The sine and cosine of an angle, or of the direction of a unit vector."""
+def _turn(work: Workspace, place: int, lanes: int, x: Pointer, terms: Pointer) -> None:
+    """Add the harmonics of the heading, which is an angle or the direction of a unit vector."""
+    heading = stack(3 * size.lanes)
     n, rows = size.states, work.heading + 3 * place * size.states
-    angle = cosine = sine = 0.0
-    for i in range(n):  # few states count, and a test costs less than waiting for a sum
-        if rows[i] != 0.0:
-            angle += rows[i] * x[i]
-        if rows[n + i] != 0.0 or rows[2 * n + i] != 0.0:
-            cosine, sine = cosine + rows[n + i] * x[i], sine + rows[2 * n + i] * x[i]
-    length = math.sqrt(cosine * cosine + sine * sine)
-    return (sine / length, cosine / length) if length > 0.0 else sine_and_cosine(angle)
+    cosine, sine, each = heading + lanes, heading + 2 * lanes, size.inputs * lanes
+    is_vector = False
+    fill(3 * lanes, 0.0, heading)
+    for k in range(3):
+        for i in range(n):
+            if rows[k * n + i] != 0.0:  # few states count, and a test is quicker than a sum
+                total, is_vector = heading + k * lanes, k > 0
+                add_scaled_rows(1, lanes, total, rows[k * n + i], x + i * lanes, total)
+    for lane in range(lanes if is_vector else 0):
+        length = math.sqrt(cosine[lane] * cosine[lane] + sine[lane] * sine[lane])
+        cosine[lane] = cosine[lane] / length if length > 0.0 else 1.0
+        sine[lane] = sine[lane] / length if length > 0.0 else 0.0
+    for lane in range(0 if is_vector else lanes):
+        cosine[lane], sine[lane] = math.cos(heading[lane]), math.sin(heading[lane])
+    for j in range(size.inputs):
+        for lane in range(lanes):
+            c, s, own = cosine[lane], sine[lane], terms + (j * lanes + lane)
+            twice = (c * c - s * s) * own[3 * each] + 2.0 * c * s * own[4 * each]
+            own[0] += c * own[each] + s * own[2 * each] + twice
 
 
 @inlined
-def _feed_back(work: Workspace, place: int, x: Pointer, error: Pointer, u: Pointer) -> None:
-    """Take the gain times the error off ``u``. The gain may have harmonics of the heading."""
-    terms = stack(HARMONICS * size.inputs)
-    n, m, count = size.states, size.inputs, HARMONICS * size.inputs
-    fill(count, 0.0, terms)
-    for i in range(n):
-        add_scaled(count, terms, error[i], work.gain + (place * n + i) * count, terms)
-    if work.turns[place]:
-        sine, cosine = _heading(work, place, x)
-        for j in range(m):
-            once = cosine * terms[m + j] + sine * terms[2 * m + j]
-            twice = (cosine * cosine - sine * sine) * terms[3 * m + j]
-            terms[j] += once + (twice + 2.0 * cosine * sine * terms[4 * m + j])
-    add_scaled(m, u, -1.0, terms, u)
-
-
-@inlined
-def steady_input(work: Workspace, place: int, x: Pointer, u: Pointer) -> None:
+def steady_input(work: Workspace, place: int, lanes: int, x: Pointer, u: Pointer) -> None:
     """Write the input of the law in that place among the escapes, before any limit."""
-    error = stack(size.states)
-    n, m = size.states, size.inputs
-    for i in range(n):
-        error[i] = x[i] - work.trim_state[place * n + i]
-    copy(m, work.trim_input + place * m, u)
+    state, trim, error = stack(size.states), stack(size.inputs), stack(size.lanes)
+    terms = stack(HARMONICS * size.inputs * size.lanes)
+    n, m, count = size.states, size.inputs, HARMONICS * size.inputs
+    copy(n, work.trim_state + place * n, state)
+    copy(m, work.trim_input + place * m, trim)
     for k in range(n if size.pushes else 0):  # the trim moves to counter a push
         push = work.bias[k] - work.error[k]
         if push != 0.0:
             for i in range(n):
-                error[i] += push * work.state_per_rate[(place * n + i) * n + k]
+                state[i] -= push * work.state_per_rate[(place * n + i) * n + k]
             for j in range(m):
-                u[j] -= push * work.input_per_rate[(place * m + j) * n + k]
-    _feed_back(work, place, x, error, u)
+                trim[j] -= push * work.input_per_rate[(place * m + j) * n + k]
+    fill(count * lanes, 0.0, terms)
+    for i in range(n):
+        gain = work.gain + (place * n + i) * count
+        for lane in range(lanes):
+            error[lane] = x[i * lanes + lane] - state[i]
+        if lanes == 1:
+            add_scaled(count, terms, error[0], gain, terms)
+        for k in range(0 if lanes == 1 else count):
+            add_scaled_row(terms + k * lanes, gain[k], error, terms + k * lanes)
+    if work.turns[place]:
+        _turn(work, place, lanes, x, terms)
+    for j in range(m):
+        for lane in range(lanes):
+            u[j * lanes + lane] = trim[j] - terms[j * lanes + lane]
 
 
 @inlined

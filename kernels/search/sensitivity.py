@@ -4,11 +4,11 @@ import math
 
 from ..codes import EVERY
 from ..escapes.held import held_inputs
-from ..escapes.integrate import HELD, fly_segment, interpolate
+from ..escapes.integrate import interpolate, step_lanes
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import barrier_lanes, derivative_lanes
-from ..numerics.lanes import spread
+from ..numerics.lanes import copy_rows, spread
 from ..numerics.vectors import copy, fill
 from ..paper.stop import predict_lanes
 from ..primitives import called, inlined, size, stack
@@ -45,8 +45,10 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
         if step % work.hold_steps == 0:
             held_inputs(work, work.chosen, used, held, segment + 2 * count, u)
             derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
-        copy(2 * count, segment + 2 * count, segment)
-        fly_segment(work, HELD, size.lanes, span, u, segment)
+        copy_rows(2 * size.states, size.lanes, segment + 2 * count, segment)
+        step_lanes(work, span, u, segment)
+        if soonest <= step + 1 + HAIR or (step + 1) % work.hold_steps != 0:
+            derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
         if soonest > step + 1 + HAIR:
             continue
         soonest, reached = math.inf, math.nan

@@ -36,4 +36,6 @@ def this_processor() -> Processor:
     features = binding.get_host_cpu_features().flatten()
     if "+avx2" in features:  # gathers are far slower than LLVM takes them to be
         features += ",+prefer-no-gather,+prefer-no-scatter"
+    if "+avx512f" in features:  # a row of lanes then fits one register
+        features += ",-prefer-256-bit"
     return Processor(binding.get_process_triple(), binding.get_host_cpu_name(), features)
