@@ -91,12 +91,15 @@ def heights(work: Workspace, watch: int, x: Pointer, h: Pointer) -> None:
     work.undefined |= not (finite or work.starved)
 
 
-@inlined
+@called
 def sample(work: Workspace, watch: int, x: Pointer, h: Pointer) -> None:
     heights(work, watch, x, h)
-    for barrier in range(size.barriers):
-        if watch in (EVERY, barrier):
-            _see(work, barrier, h[barrier], work.time)
+    time, lowest, lowest_time = work.time, work.lowest, work.lowest_time
+    for barrier in range(size.barriers):  # as `_see` does, but with no branch
+        lower = (h[barrier] < lowest[barrier]) & (h[barrier] > -math.inf)
+        lower &= (watch == EVERY) | (watch == barrier)
+        lowest[barrier] = h[barrier] if lower else lowest[barrier]
+        lowest_time[barrier] = time if lower else lowest_time[barrier]
 
 
 @called
@@ -130,22 +133,26 @@ def _falls_into(work: Workspace, barrier: int, index: int) -> bool:
 
 
 @called
-def _find_bottom(work: Workspace, barrier: int) -> None:
-    """The bottom of a dip lies beside its lowest sample. This is for h_P, and proves nothing."""
+def _find_bottom(work: Workspace, barrier: int) -> int:
+    """Look beside the lowest sample for the bottom of its dip. Returns a bit for each step proved."""
     time, remote = work.lowest_time[barrier], size.joint != 0 and work.remote[barrier] != 0.0
+    proved = 0
     for index in range(work.filled):
         beside = work.step_times[index] <= time <= work.step_times[index + 1]
         if beside and (not remote or _falls_into(work, barrier, index)):
-            _look(work, barrier, index, 1.0)
+            proved |= (_look(work, barrier, index, 1.0) >= goal(work, barrier)) << index
+    return proved
 
 
 @called
-def _prove(work: Workspace, barrier: int, whole: float) -> None:
+def _prove(work: Workspace, barrier: int, whole: float, proved: int) -> None:
     """``whole`` is the bound over all of the batch."""
     place, width, count = 0.0, max(0.5 * size.batch, 1.0), work.filled
     while place < count and whole < goal(work, barrier) and not (work.starved or work.undefined):
         steps, least = int(min(width, count - place)), -math.inf
-        if steps <= 1:
+        if width >= 1.0 and (~proved >> int(place)) & ((1 << steps) - 1) == 0:
+            least = math.inf
+        elif steps <= 1:
             width = min(width, 1.0)
             least = _look(work, barrier, place, width)
         elif work.tape_start[barrier] < work.tape_end[barrier]:
@@ -199,8 +206,8 @@ def examine(work: Workspace, watch: int, is_last: bool) -> None:
         for barrier in range(size.barriers):
             if watch in (EVERY, barrier):
                 dips = whole[barrier] < work.lowest[barrier] + LOST and (is_last or size.joint != 0)
-                if dips and work.lowest_time[barrier] >= work.step_times[0]:
-                    _find_bottom(work, barrier)
+                dips &= work.lowest_time[barrier] >= work.step_times[0]
+                proved = _find_bottom(work, barrier) if dips else 0
                 if whole[barrier] < goal(work, barrier):
-                    _prove(work, barrier, whole[barrier])
+                    _prove(work, barrier, whole[barrier], proved)
     work.filled = 0

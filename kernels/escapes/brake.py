@@ -1,5 +1,7 @@
 """The brake: the input that leaves what the barriers read moving least, a little later."""
 
+import math
+
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import braked_rates, derivative_lanes, dynamics, mover
@@ -80,25 +82,23 @@ def _normal_equations(
 ) -> None:
     """Linearise the later rates about ``u``, with each input in units of its range."""
     rates, inputs = stack(2 * size.states * size.lanes), stack(size.inputs * size.lanes)
-    effects, per_nudge = stack(size.states * size.lanes), stack(size.inputs)
+    effect, per_nudge = stack(size.lanes), stack(size.lanes)
     n, m, lanes = size.states, size.inputs, size.lanes
     for j in range(m):  # lane j has input j nudged
         nudge = NUDGE * _nudge(work, j, u)
-        fill(lanes, u[j], inputs + j * lanes)
-        inputs[j * lanes + j], per_nudge[j] = u[j] + nudge * work.scale[j], 1.0 / nudge
+        per_nudge[j] = math.copysign(1.0 / NUDGE, nudge)
+        for lane in range(lanes):
+            inputs[j * lanes + lane] = u[j] + (nudge * work.scale[j] if lane == j else 0.0)
     _later_rates(work, steps, span, x, inputs, rates)
-    for i in range(n):
-        if work.braked[i]:
-            row, effect = rates + i * lanes, effects + i * lanes
-            fill(lanes, 0.0, effect)
-            for j in range(m):
-                effect[j] = (row[j] - row[m]) * per_nudge[j]
-            effect[m] = LEFT * row[n * lanes + m] - row[m]
     fill((m + 1) * lanes, 0.0, normal)
     for i in range(n):
-        for j in range(m + 1 if work.braked[i] else 0):
-            row, effect = normal + j * lanes, effects + i * lanes
-            add_scaled_row(row, effect[j], effect, row)
+        if work.braked[i]:
+            row = rates + i * lanes
+            wanted = LEFT * row[n * lanes + m] - row[m]
+            for j in range(lanes):  # whole rows are stored, as they are loaded
+                effect[j] = (row[j] - row[m]) * per_nudge[j] if j < m else wanted
+            for j in range(m + 1):
+                add_scaled_row(normal + j * lanes, effect[j], effect, normal + j * lanes)
 
 
 @called

@@ -101,7 +101,7 @@ def held_inputs(work: Workspace, law: int, used: int, span: float, x: Pointer, u
     elif at_once:
         backup(law, size.lanes, x, work.params, u)
     for lane in range(size.lanes):
-        if at_once:
+        if at_once and lane < used:
             take_lane(size.inputs, size.lanes, u + lane, found)
             _limit(work, found)
         elif lane < used:

@@ -8,11 +8,10 @@ from pbcbf_fast._analysis.probing import scatter
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._support import Array, capacity
 from pbcbf_fast.kernels.certify.tolerances import CLOSED, ROUNDING, STILL
+from pbcbf_fast.kernels.codes import STEADY_LAW
 
 HORIZONS = 4  # that a flight is given for its motion to die away
-LEVELS = 10.0 ** np.arange(
-    -2.0, -6.5, -1.0
-)  # of the usual peak motion, to try for a set about rest
+LEVELS = 10.0 ** np.arange(-1.0, -6.5, -1.0)  # of the usual peak motion, for a set about rest
 LAP_LEVEL = 1e-6  # of the states that are steady on a lap, whose travel must not spoil its closing
 SAFETY = 2.0  # on the travel that was seen from inside a set
 EDGE_FLIGHTS = 12
@@ -107,10 +106,12 @@ def _rest(
             flight.x[-1] + np.isfinite(point) * away / max(sizes(flight, level).max(), 1.0)
         )
 
+    # Only a regulator is known to draw the plant in from all sides, so only it gets the largest set.
+    levels = LEVELS if program["law"][law] == STEADY_LAW else LEVELS[1:]
     # A smaller set hides less, so take it where it costs no time, as with a brake.
-    free = [level for level in LEVELS if entry(level) <= 1.1 * entry(LEVELS[0]) + 1.0]
+    free = [level for level in levels if entry(level) <= 1.1 * entry(levels[0]) + 1.0]
     witness = None
-    for level in LEVELS[len(free) - 1 :]:
+    for level in levels[len(free) - 1 :]:
         tried = flights + [fly(program, law, edge(k, level)) for k in range(EDGE_FLIGHTS)]
         leaving = [f for f in tried if not f.died and (sizes(f, level) <= SAFETY).any()]
         if leaving:
