@@ -74,3 +74,6 @@ LOW, HIGH, CENTRE, RADIUS, FORM = 0, 1, 2, 6, 10
 
 # A gain that turns with the heading has a constant term and two harmonics.
 HARMONICS = 5
+
+
+CACHE_LINE = 64  # bytes; a row of lanes that straddles two is slow to store

@@ -23,6 +23,7 @@ from numba.extending import (
     typeof_impl,
 )
 
+from .codes import CACHE_LINE
 from .layout import FIELDS, Pointer, Sizes, Workspace
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -179,7 +180,9 @@ def stack(count: int) -> Pointer:
 
 
 def _emit_stack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.alloca(_DOUBLE, values[0])
+    reserved = builder.alloca(_DOUBLE, values[0])
+    reserved.align = CACHE_LINE
+    return reserved
 
 
 def _emit_skip(context: Any, builder: Any, signature: Any, values: Any) -> Any:

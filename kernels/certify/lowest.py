@@ -94,12 +94,15 @@ def heights(work: Workspace, watch: int, x: Pointer, h: Pointer) -> None:
 @called
 def sample(work: Workspace, watch: int, x: Pointer, h: Pointer) -> None:
     heights(work, watch, x, h)
-    time, lowest, lowest_time = work.time, work.lowest, work.lowest_time
-    for barrier in range(size.barriers):  # as `_see` does, but with no branch
-        lower = (h[barrier] < lowest[barrier]) & (h[barrier] > -math.inf)
-        lower &= (watch == EVERY) | (watch == barrier)
-        lowest[barrier] = h[barrier] if lower else lowest[barrier]
-        lowest_time[barrier] = time if lower else lowest_time[barrier]
+    time, all_finite_h = work.time, watch == EVERY and not (work.undefined or work.starved)
+    for barrier in range(size.barriers if all_finite_h else 0):
+        lowest = work.lowest[barrier]  # as `_see` does, but in a form that vectorises
+        seen = time if h[barrier] < lowest else 0.0
+        work.lowest_time[barrier] = seen + (h[barrier] >= lowest) * work.lowest_time[barrier]
+        work.lowest[barrier] = min(lowest, h[barrier])
+    for barrier in range(0 if all_finite_h else size.barriers):
+        if watch in (EVERY, barrier):
+            _see(work, barrier, h[barrier], work.time)
 
 
 @called
@@ -134,7 +137,7 @@ def _falls_into(work: Workspace, barrier: int, index: int) -> bool:
 
 @called
 def _find_bottom(work: Workspace, barrier: int) -> int:
-    """Look beside the lowest sample for the bottom of its dip. Returns a bit for each step proved."""
+    """Look beside the lowest sample for its dip's bottom. Returns a bit for each step proved."""
     time, remote = work.lowest_time[barrier], size.joint != 0 and work.remote[barrier] != 0.0
     proved = 0
     for index in range(work.filled):

@@ -5,7 +5,7 @@ import math
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import braked_rates, derivative_lanes, dynamics, mover
-from ..numerics.lanes import add_scaled_row, add_scaled_rows, copy_rows, spread
+from ..numerics.lanes import add_scaled_row, add_scaled_rows, copy_row, copy_rows, spread
 from ..numerics.least_squares import DAMPING, least_in_box
 from ..numerics.vectors import add_scaled, clamp, copy, dot, fill
 from ..primitives import called, inlined, size, stack
@@ -82,7 +82,8 @@ def _normal_equations(
 ) -> None:
     """Linearise the later rates about ``u``, with each input in units of its range."""
     rates, inputs = stack(2 * size.states * size.lanes), stack(size.inputs * size.lanes)
-    effect, per_nudge = stack(size.lanes), stack(size.lanes)
+    effects, per_nudge = stack(size.states * size.lanes), stack(size.lanes)
+    total = stack(size.lanes)
     n, m, lanes = size.states, size.inputs, size.lanes
     for j in range(m):  # lane j has input j nudged
         nudge = NUDGE * _nudge(work, j, u)
@@ -90,15 +91,18 @@ def _normal_equations(
         for lane in range(lanes):
             inputs[j * lanes + lane] = u[j] + (nudge * work.scale[j] if lane == j else 0.0)
     _later_rates(work, steps, span, x, inputs, rates)
-    fill((m + 1) * lanes, 0.0, normal)
+    count = 0
     for i in range(n):
         if work.braked[i]:
-            row = rates + i * lanes
+            row, effect, count = rates + i * lanes, effects + count * lanes, count + 1
             wanted = LEFT * row[n * lanes + m] - row[m]
-            for j in range(lanes):  # whole rows are stored, as they are loaded
+            for j in range(lanes):
                 effect[j] = (row[j] - row[m]) * per_nudge[j] if j < m else wanted
-            for j in range(m + 1):
-                add_scaled_row(normal + j * lanes, effect[j], effect, normal + j * lanes)
+    for j in range(m + 1):
+        fill(lanes, 0.0, total)
+        for i in range(count):
+            add_scaled_row(total, effects[i * lanes + j], effects + i * lanes, total)
+        copy_row(total, normal + j * lanes)
 
 
 @called

@@ -6,7 +6,7 @@ from ..codes import HARMONICS, STEADY_LAW
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import derivative
-from ..numerics.lanes import add_scaled_row, add_scaled_rows
+from ..numerics.lanes import add_scaled_row, add_scaled_rows, copy_row
 from ..numerics.vectors import add_scaled, all_finite, copy, dot, fill
 from ..primitives import called, inlined, size, stack
 
@@ -41,11 +41,27 @@ def _turn(work: Workspace, place: int, lanes: int, x: Pointer, terms: Pointer) -
 
 
 @inlined
+def _multiply(gain: Pointer, lanes: int, error: Pointer, terms: Pointer) -> None:
+    """Write each harmonic of the gain times the error, in the order that suits vector registers."""
+    total, count = stack(size.lanes), HARMONICS * size.inputs
+    if lanes == 1:
+        fill(count, 0.0, terms)
+        for i in range(size.states):
+            add_scaled(count, terms, error[i], gain + i * count, terms)
+        return
+    for k in range(count):
+        fill(lanes, 0.0, total)
+        for i in range(size.states):
+            add_scaled_row(total, gain[i * count + k], error + i * lanes, total)
+        copy_row(total, terms + k * lanes)
+
+
+@inlined
 def steady_input(work: Workspace, place: int, lanes: int, x: Pointer, u: Pointer) -> None:
     """Write the input of the law in that place among the escapes, before any limit."""
-    state, trim, error = stack(size.states), stack(size.inputs), stack(size.lanes)
+    state, trim, error = stack(size.states), stack(size.inputs), stack(size.states * size.lanes)
     terms = stack(HARMONICS * size.inputs * size.lanes)
-    n, m, count = size.states, size.inputs, HARMONICS * size.inputs
+    n, m = size.states, size.inputs
     copy(n, work.trim_state + place * n, state)
     copy(m, work.trim_input + place * m, trim)
     for k in range(n if size.pushes else 0):  # the trim moves to counter a push
@@ -55,15 +71,10 @@ def steady_input(work: Workspace, place: int, lanes: int, x: Pointer, u: Pointer
                 state[i] -= push * work.state_per_rate[(place * n + i) * n + k]
             for j in range(m):
                 trim[j] -= push * work.input_per_rate[(place * m + j) * n + k]
-    fill(count * lanes, 0.0, terms)
     for i in range(n):
-        gain = work.gain + (place * n + i) * count
         for lane in range(lanes):
-            error[lane] = x[i * lanes + lane] - state[i]
-        if lanes == 1:
-            add_scaled(count, terms, error[0], gain, terms)
-        for k in range(0 if lanes == 1 else count):
-            add_scaled_row(terms + k * lanes, gain[k], error, terms + k * lanes)
+            error[i * lanes + lane] = x[i * lanes + lane] - state[i]
+    _multiply(work.gain + place * n * HARMONICS * m, lanes, error, terms)
     if work.turns[place]:
         _turn(work, place, lanes, x, terms)
     for j in range(m):

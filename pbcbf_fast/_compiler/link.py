@@ -16,6 +16,7 @@ from pbcbf_fast._compiler.kernel_ir import kernel_bitcode
 from pbcbf_fast._compiler.model import Model, Role
 from pbcbf_fast._compiler.notice import compiling
 from pbcbf_fast._compiler.processor import Processor
+from pbcbf_fast.kernels.codes import CACHE_LINE
 
 
 def adapter_module(role: Role, name: str) -> Any:
@@ -74,6 +75,8 @@ def link_model(model: Model, entries: Collection[str], processor: Processor) -> 
     """An optimised LLVM module whose only visible symbols are the named ``pbcbf_*`` entries."""
     adapters = [adapter_module(role, f"adapter{k}") for k, role in enumerate(model.roles)]
     kernels = binding.parse_bitcode(kernel_bitcode())
+    if "+avx2" not in processor.features:  # narrow vectors gain nothing for the stack that it takes
+        kernels = binding.parse_assembly(str(kernels).replace(f"align {CACHE_LINE}", "align 8"))
     joint = binding.parse_assembly(glue(model))
     with compiling():
         return join([kernels, joint, *adapters, *_least_modules(model)], entries, processor)

@@ -106,7 +106,7 @@ def _rest(
             flight.x[-1] + np.isfinite(point) * away / max(sizes(flight, level).max(), 1.0)
         )
 
-    # Only a regulator is known to draw the plant in from all sides, so only it gets the largest set.
+    # Only a regulator is known to draw the plant in from all sides, so only it gets the first.
     levels = LEVELS if program["law"][law] == STEADY_LAW else LEVELS[1:]
     # A smaller set hides less, so take it where it costs no time, as with a brake.
     free = [level for level in levels if entry(level) <= 1.1 * entry(levels[0]) + 1.0]
