@@ -96,7 +96,8 @@ class Settings:
     unit: float  # one evaluation of the model
     tick_cost: float  # what no tick can do without
     step_cost: float  # of the checker's step
-    brake_cost: float  # of one pass, for each step that it looks ahead
+    brake_cost: float  # of one pass that looks a step ahead
+    foresight_cost: float  # of each step, where it looks further
     lanes_cost: float  # of a step in all lanes
     rows_cost: float  # of the rows, but for their flights
     trial_cost: float  # of choosing an input to try

@@ -201,7 +201,7 @@ def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
     """
     h, peak = stack(size.barriers), stack(size.states)
     n, m, span = size.states, size.inputs, work.step_ticks * work.dt
-    each = work.hold_steps * work.step_cost + work.law_cost[law] + 2.0 * work.brake_cost
+    each = work.hold_steps * work.step_cost + work.law_cost[law] + work.brake_cost + 2.0 * work.foresight_cost
     fill(n, 0.0, peak)
     _prepare(work, rows)
     if size.joint:
@@ -216,7 +216,8 @@ def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
         copy(n, row, after)
         row[n + m], moved = math.inf, False
         for barrier in range(size.barriers):
-            row[n + m] = lesser(row[n + m], h[barrier])
+            if not h[barrier] >= row[n + m]:  # a branch is quicker than a chain of thousands
+                row[n + m] = lesser(row[n + m], h[barrier])
         defined = hold(work, size.barriers, span, work.hold_steps, row + n, after, h)
         for i in range(n):
             motion = abs(after[i] - row[i]) * (work.watched[law * n + i] if size.joint else 1.0)

@@ -100,9 +100,10 @@ def sample(work: Workspace, watch: int, x: Pointer, h: Pointer) -> None:
         seen = time if h[barrier] < lowest else 0.0
         work.lowest_time[barrier] = seen + (h[barrier] >= lowest) * work.lowest_time[barrier]
         work.lowest[barrier] = min(lowest, h[barrier])
-    for barrier in range(0 if all_finite_h else size.barriers):
-        if watch in (EVERY, barrier):
-            _see(work, barrier, h[barrier], work.time)
+    for barrier in range(size.barriers if watch == EVERY and not all_finite_h else 0):
+        _see(work, barrier, h[barrier], time)
+    if watch != EVERY and watch < size.barriers:
+        _see(work, watch, h[watch], time)
 
 
 @called
@@ -178,7 +179,7 @@ def least_in(work: Workspace, watch: int, ends: Pointer, steps: int, least: Poin
     The box holds that many steps. It is given by the least of each state, and then the greatest.
     """
     box = stack(size.states * FORM)
-    together = watch == EVERY or work.least_cost <= work.tape_cost[watch]
+    together = watch == EVERY or (watch < size.barriers and work.least_cost <= work.tape_cost[watch])
     if together and afford(work, work.least_cost):
         least_values(ends, work.params, least)
         if all_finite(size.barriers, least):

@@ -117,7 +117,7 @@ def brake(
         u[j] = clamp(work.neutral[j], lower[j], upper[j])
         affine &= not work.curved[j]
     for _ in range(1 if affine else PASSES):
-        if not afford(work, (1 + steps) * work.brake_cost):
+        if not afford(work, work.brake_cost + (steps > 1) * (1 + steps) * work.foresight_cost):
             break
         for j in range(size.inputs):
             low[j], high[j] = (lower[j] - u[j]) / work.scale[j], (upper[j] - u[j]) / work.scale[j]

@@ -28,7 +28,7 @@ from .secants import set_limits, to_input
 
 CONCESSIONS = (0.05, 1.0)
 TRIAL_STEPS = 32  # that a trial may take beyond twice what the last one did
-SPARE_FLIGHTS = 5.0  # that the budget must buy, if a try with few rows may have to be done again
+SPARE_FLIGHTS = 2.0  # that the budget must buy, as a try with few rows may have to be done again
 
 
 @inlined

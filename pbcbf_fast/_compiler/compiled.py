@@ -63,7 +63,8 @@ def _by_numba(role: Role, facts: Facts, tapes: Tapes | None = None) -> Compiled:
 def _nothing_known(role: Role) -> Facts:
     columns = sum(role.arguments.get(name) or 0 for name in ("x", "u"))
     every = [2**columns - 1] * role.results
-    return Facts(every, [None] * columns, [True] * role.results, None, UNTRACED_COST)
+    costs = UNTRACED_COST, UNTRACED_COST, [UNTRACED_COST] * role.results
+    return Facts(every, [None] * columns, [True] * role.results, None, *costs)
 
 
 def _compile(role: Role) -> Compiled:

@@ -30,6 +30,8 @@ class Facts(NamedTuple):
     rough: list[bool]  # a result has a table, a branch, a corner, or a curve that flattens out
     params: list[int] | None  # the entries of p that it reads; None if that may be any
     cost: int  # of one call, in additions
+    input_cost: int  # of the part of that which depends on u
+    result_costs: list[int]  # of each result alone, if it takes u
 
 
 class Tapes(NamedTuple):

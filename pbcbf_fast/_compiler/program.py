@@ -104,7 +104,7 @@ class Program:
     def advance(self, seconds: float, steps: int, x: Array, u: Array) -> tuple[Array, bool]:
         """Hold an input. Returns the state then, and whether every barrier was kept."""
         moved, lowest = x.copy(), np.full(self.sizes.barriers, np.inf)
-        with self.changed(dt=seconds):
+        with self.changed(dt=seconds, remote=True):
             self.call("advance", steps, moved, u, lowest)
         return moved, bool((lowest >= 0.0).all() and np.isfinite(moved).all())
 

@@ -15,6 +15,13 @@ from pbcbf_fast.kernels import codes
 LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
 FEWEST_STEPS = 8  # in a horizon; the stop rule compares the last three
 BETTER = 0.1  # the share of the samples that costlier times must gain
+COARSER, FARTHER = 2.0, 1.1  # a step this much longer may make a stop this much longer
+
+
+def _may_coarsen(stage: Stage) -> bool:
+    """Held for much longer, a user's feedback law would no longer be the law that they wrote."""
+    laws = filter(None, stage.program.model.laws)
+    return not any(role.function.reads_first_argument for role in laws)
 
 
 def _schedules(stage: Stage, free_horizon: bool, free_step: bool) -> Iterator[Times]:
@@ -33,9 +40,7 @@ def _schedules(stage: Stage, free_horizon: bool, free_step: bool) -> Iterator[Ti
     yield first
     if free_step and first.step_ticks > 1:
         yield timed(usual.horizon, max(first.step / 4.0, usual.dt))
-    # Held for much longer, a user's feedback law would no longer be the law that they wrote.
-    laws = filter(None, stage.program.model.laws)
-    may_coarsen = not any(role.function.reads_first_argument for role in laws)
+    may_coarsen = _may_coarsen(stage)
     for factor in LONGER if free_horizon else ():
         horizon = factor * usual.horizon
         times = timed(horizon, max(usual.step, horizon / DEFAULT_STEPS if may_coarsen else 0.0))
@@ -58,6 +63,27 @@ def _stops_at_once(stage: Stage, results: list[Result]) -> bool:
     return still and all(result.settles.all() for result in results)
 
 
+def _coarsened(
+    stage: Stage, select: Callable[[Times], list[Result]], times: Times, results: list[Result]
+) -> tuple[Times, list[Result]]:
+    """A regulator takes many steps to settle, so take longer ones if it then stops as well."""
+    if [(r.candidate.kind, "rests" in r.candidate.fields) for r in results] != [
+        (codes.STEADY_LAW, True)
+    ]:
+        return times, results
+    longest = min(COARSER * max(times.step, times.dt), times.longest_step)
+    coarse = times._replace(step=accurate_step(stage.program, stage.states, times.step, longest))
+    if coarse.step_ticks <= times.step_ticks:
+        return times, results
+    stage.program.update(coarse.settings())
+    [fine], tried = results, select(coarse)
+    served = fine.settles_early & fine.safe
+    as_good = len(tried) == 1 and (tried[0].settles_early & tried[0].safe).sum() >= served.sum()
+    if as_good and tried[0].path[served].sum() <= FARTHER * fine.path[served].sum():
+        return coarse, tried
+    return times, results
+
+
 def choose_times(
     stage: Stage, select: Callable[[Times], list[Result]], free_horizon: bool, free_step: bool
 ) -> list[Result]:
@@ -76,6 +102,8 @@ def choose_times(
             break  # more time is not what the rest need
         if early >= MOST or not stage.states.size:
             break
+    if free_step and early >= MOST and _may_coarsen(stage):
+        kept, results = _coarsened(stage, select, kept, results)
     if free_horizon and _stops_at_once(stage, results):
         kept = kept._replace(horizon=min(kept.horizon, FEWEST_STEPS * kept.step_ticks * kept.dt))
     stage.program.update(kept.settings())

@@ -62,7 +62,8 @@ def try_out(program: Program, candidates: Sequence[Candidate], states: Array) ->
     horizon = program["escape_steps"][0] * program["step_ticks"][0] * program["dt"][0]
     for candidate in (_with_terminal_set(program, each, states) for each in candidates):
         offer(program, [install(program, candidate, 0)])
-        flights = [program.forecast(x, gradient=False) for x in states]
+        with program.changed(remote=True):
+            flights = [program.forecast(x, gradient=False) for x in states]
         results.append(
             Result(
                 candidate,

@@ -19,9 +19,10 @@ from pbcbf_fast.kernels import codes
 
 PARTS = 3.0
 SPARE = 1.25  # over what the samples needed
-# By default a tick takes at most this many additions, unless the samples need more or the tick is
-# long. That is about 5 ms on a desktop processor.
-USUAL_MOST, MOST_PER_SECOND = 2.5e7, 2.5e9
+# By default a tick takes at most this many additions for each second of its period, unless the
+# samples need more. That is under half of the period on a desktop processor.
+MOST_PER_SECOND = 1.25e9
+MOST_FOR_A_HORIZON = 2.5e7  # additions, that are allowed for flights as long as the user asked
 SOLVER_MOST, FEWEST_ITERATIONS = 5e6, 4  # the first is in additions
 FIRST_TRIES = 6  # a law that fails from twice so many states, evenly spread, is tried no further
 ROUGHEST = 16.0  # times the usual cost of a step, on average over a flight
@@ -182,7 +183,7 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     longest = np.fmax.reduce(cheapest[len(samples) :], initial=np.quantile(costs, 0.9))
     ticks = [_tick_cost(program, x) for x in samples[known][::3]] or [(trials + 2.0) * whole]
     search = SPARE * np.median(ticks) + 2.0 * np.median(costs)
-    needed = fixed + max(PARTS * SPARE**2 * longest, PARTS / (PARTS - 1.0) * search)
+    needed = fixed + max(PARTS * SPARE * longest, PARTS / (PARTS - 1.0) * search)
 
     # With room for every choice, the rows and every trial to fly to the horizon, nothing is short.
     flights = program["choice_count"][0] * (1 + sizes.optimal * 4 * sizes.inputs) + trials
@@ -191,7 +192,9 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     )
     searching = program["rows_cost"][0] + rows + (flights + 1) * (whole + 0.25 * close_looks)
     ample = fixed + PARTS / (PARTS - 1.0) * searching
-    most = max(USUAL_MOST, MOST_PER_SECOND * program["dt"][0])
+    most = MOST_PER_SECOND * program["dt"][0]
+    if not extends:
+        most = max(most, min(fixed + PARTS * SPARE * whole, MOST_FOR_A_HORIZON))
     return _needs(
         program, fixed, least, max(min(ample, most), needed), step_costs=tuple(step_costs)
     )

@@ -38,6 +38,19 @@ def _law_costs(program: Program, dynamics: float, entries: Any) -> Any:
     return np.append(backups, steady) + written + tests + 10.0 * m + 12.0 * n * sizes.joint + 40.0
 
 
+def _brake_costs(program: Program, dynamics: float) -> dict[str, float]:
+    """Of a pass that looks one step ahead, as `_compiler.braking` has it, and of each further step."""
+    sizes, code = program.sizes, compiled(program.model.dynamics)
+    n, m, lanes, braked = sizes.states, sizes.inputs, sizes.lanes, program.model.braked
+    each_step = (2.0 if sizes.separate else lanes) * (dynamics + 4.0 * n)
+    normal = 0.0 if sizes.separate else (m + 3.0) * len(braked) * lanes / 2.0
+    first = 2.0 * each_step
+    if code.traced and not sizes.separate and " phi " not in code.text:  # no loop can be hoisted
+        later = min(sum(code.facts.result_costs[i] for i in braked), code.facts.cost)
+        first = min(first, dynamics + lanes * (code.facts.input_cost + later + 4.0 * n))
+    return {"brake_cost": first + normal, "foresight_cost": each_step}
+
+
 def _solver_costs(program: Program, uses_proxqp: bool) -> dict[str, float]:
     m, count, ball = program.sizes.inputs, program.sizes.barriers, program.sizes.ball
     rows, taken = min(count, 4 * m + 8), min(count, codes.PROXQP_ROWS)  # more seldom conflict
@@ -81,7 +94,7 @@ def costs(program: Program, uses_proxqp: bool) -> dict[str, Any]:
         "step_cost": step,
         "height_cost": (entries + 8.0 * n)[: count * sizes.joint],
         "lanes_cost": in_lanes,
-        "brake_cost": (2.0 if sizes.separate else lanes) * (dynamics + 4.0 * n) + m * m * n / 4.0,
+        **_brake_costs(program, dynamics),
         "rows_cost": ahead * (in_lanes + 2.0 * sizes.pushes * step) + per_row.sum() + searches,
         "trial_cost": 300.0 + searches + count * (60.0 + 6.0 * m),
         "law_cost": _law_costs(program, dynamics, entries),

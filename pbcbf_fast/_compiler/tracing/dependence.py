@@ -76,4 +76,6 @@ def facts(role: Role, found: Trace) -> Facts:
         [rough[result] for result in found.results],
         None if -1 in params else sorted(params),
         cost(graph, bits),
+        cost(graph, (number for number in bits if bits[number] >> first["u"])),
+        [cost(graph, graph.behind([result])) for result in found.results if count > first["u"]],
     )
