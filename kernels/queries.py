@@ -201,7 +201,12 @@ def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
     """
     h, peak = stack(size.barriers), stack(size.states)
     n, m, span = size.states, size.inputs, work.step_ticks * work.dt
-    each = work.hold_steps * work.step_cost + work.law_cost[law] + work.brake_cost + 2.0 * work.foresight_cost
+    each = (
+        work.hold_steps * work.step_cost
+        + work.law_cost[law]
+        + work.brake_cost
+        + 2.0 * work.foresight_cost
+    )
     fill(n, 0.0, peak)
     _prepare(work, rows)
     if size.joint:

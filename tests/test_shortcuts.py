@@ -62,16 +62,46 @@ def test_a_foreseen_flight_certifies_nothing_once_a_parameter_has_changed(notice
     assert flt.h_p[0] < -0.1
 
 
-def test_a_barrier_that_gets_no_row_keeps_the_pace_that_gamma_sets():
-    flt, random, least_slack = forest(), np.random.default_rng(0), np.inf
-    for x in random.uniform([0, 0, -1.5, -1.5], [12, 12, 1.5, 1.5], (100, 4)):
-        flt.reset()
-        flt.step(x, random.uniform(-1, 1, 2))
-        remote, now = flt._program["bounds"] == IDLE, flt.predict(x)
-        assert remote.sum() >= 15
-        rates = now.gradient[:, :2] @ x[2:] - np.abs(now.gradient[:, 2:]).sum(axis=1)
-        least_slack = min(least_slack, (rates + 5.0 * now.h_p)[remote].min())
-    assert least_slack > 0.0
+def test_barriers_that_get_no_row_leave_the_answer_as_it_is_with_every_row():
+    flt, afresh, random = forest(), forest().replace(), np.random.default_rng(0)
+    x, spared, changed = np.array([1.5, 1.5, 0.0, 0.0]), [], 0
+    flt.reset()
+    for tick in range(1500):
+        if tick % 100 == 0:  # a jump in the command can make a remote barrier bind at once
+            nominal = random.uniform(-1, 1, 2) + 0.1 * (6.0 - x[:2]) - 0.3 * x[2:]
+        afresh.reset()
+        u = flt.step(x, nominal)
+        assert u == pytest.approx(afresh.step(x, nominal), abs=2e-3)
+        spared.append(np.sum(flt._program["bounds"] == IDLE))
+        x, changed = held(x, u), changed + (flt.status is Status.FILTERED)
+    assert changed > 50
+    assert np.median(spared) >= len(CENTRES) - 1
+
+
+@pytest.mark.parametrize("noise", [0.0, 1e-4])
+def test_an_idle_tick_flies_the_nominal_input_once(noise):
+    flt, random, x = forest(), np.random.default_rng(0), np.array([-6.0, 1.5, 1.0, 0.0])
+    flt.reset()
+    flt.step(x, [0.0, 0.0])
+    before = dict(flt.counts)
+    for _ in range(50):
+        x = held(x, np.zeros(2))
+        flt.step(x + noise * random.uniform(-1, 1, 4), [0.0, 0.0])
+        assert flt.status is Status.PASSED
+    done = {name: (count - before[name]) / 50 for name, count in flt.counts.items()}
+    assert done["guard_trials"] == 1
+    assert done["qp_solves"] == 0
+    # The tick, a stop from 1 m/s in steps of 0.05 s, one or two at rest, and the look ahead.
+    assert 21 <= done["rk4_steps"] <= 25
+
+
+def test_gamma_sets_the_pace_from_the_first_tick_at_which_it_binds():
+    """Head-on at a disc, h_P is the gap less v^2 / 2, and may fall at gamma times itself."""
+    for gamma in (1.0, 5.0):
+        flt, x = forest().replace(gamma=gamma), np.array([-4.0, 0.0, 1.0, 0.0])
+        while flt.step(x, [0.0, 0.0])[0] == 0.0:
+            x = held(x, np.zeros(2))
+        assert -x[0] - 0.5 - 0.5 == pytest.approx(1.0 / gamma, abs=0.06)
 
 
 def test_a_flight_that_outruns_its_scans_certifies_nothing():

@@ -179,7 +179,9 @@ def least_in(work: Workspace, watch: int, ends: Pointer, steps: int, least: Poin
     The box holds that many steps. It is given by the least of each state, and then the greatest.
     """
     box = stack(size.states * FORM)
-    together = watch == EVERY or (watch < size.barriers and work.least_cost <= work.tape_cost[watch])
+    together = watch == EVERY or (
+        watch < size.barriers and work.least_cost <= work.tape_cost[watch]
+    )
     if together and afford(work, work.least_cost):
         least_values(ends, work.params, least)
         if all_finite(size.barriers, least):

@@ -15,7 +15,8 @@ from pbcbf_fast.kernels import codes
 LONGER = (3.0, 9.0, 27.0)  # horizons to try, in usual ones, if the escapes do not settle in that
 FEWEST_STEPS = 8  # in a horizon; the stop rule compares the last three
 BETTER = 0.1  # the share of the samples that costlier times must gain
-COARSER, FARTHER = 2.0, 1.1  # a step this much longer may make a stop this much longer
+COARSER = 2.0  # a step this much longer is taken
+CHEAPER, FARTHER = 0.9, 1.25  # if flights cost under this share, and travel under this many times
 
 
 def _may_coarsen(stage: Stage) -> bool:
@@ -67,21 +68,17 @@ def _coarsened(
     stage: Stage, select: Callable[[Times], list[Result]], times: Times, results: list[Result]
 ) -> tuple[Times, list[Result]]:
     """A regulator takes many steps to settle, so take longer ones if it then stops as well."""
-    if [(r.candidate.kind, "rests" in r.candidate.fields) for r in results] != [
-        (codes.STEADY_LAW, True)
-    ]:
-        return times, results
-    longest = min(COARSER * max(times.step, times.dt), times.longest_step)
-    coarse = times._replace(step=accurate_step(stage.program, stage.states, times.step, longest))
-    if coarse.step_ticks <= times.step_ticks:
+    fine, coarse = results[0], times._replace(step=COARSER * times.step)
+    regulates = fine.candidate.kind == codes.STEADY_LAW and "rests" in fine.candidate.fields
+    if len(results) > 1 or not (regulates and times.dt <= coarse.step <= times.longest_step):
         return times, results
     stage.program.update(coarse.settings())
-    [fine], tried = results, select(coarse)
-    served = fine.settles_early & fine.safe
-    as_good = len(tried) == 1 and (tried[0].settles_early & tried[0].safe).sum() >= served.sum()
-    if as_good and tried[0].path[served].sum() <= FARTHER * fine.path[served].sum():
-        return coarse, tried
-    return times, results
+    tried, served = select(coarse), fine.settles_early & fine.safe
+    best = tried[0]
+    as_good = (best.settles_early & best.safe).mean() > served.mean() - BETTER
+    as_good &= best.path[served].sum() <= FARTHER * fine.path[served].sum()
+    cheaper = best.cost[served].sum() < CHEAPER * fine.cost[served].sum()
+    return (coarse, tried) if len(tried) == 1 and as_good and cheaper else (times, results)
 
 
 def choose_times(

@@ -27,6 +27,7 @@ class Result:
     safe: Mask
     path: Array  # how far the states that the barriers read travelled
     effort: Array  # the share of the horizon that was flown
+    cost: Array  # in additions
 
     @property
     def settles(self) -> Mask:
@@ -71,6 +72,7 @@ def try_out(program: Program, candidates: Sequence[Candidate], states: Array) ->
                 np.array(list(map(_is_safe, flights)), dtype=bool),
                 np.array([flight.path[braked].sum() for flight in flights]),
                 np.array([min(flight.seconds / horizon, 1.0) for flight in flights]),
+                np.array([flight.cost for flight in flights]),
             )
         )
     return results

@@ -183,7 +183,7 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     longest = np.fmax.reduce(cheapest[len(samples) :], initial=np.quantile(costs, 0.9))
     ticks = [_tick_cost(program, x) for x in samples[known][::3]] or [(trials + 2.0) * whole]
     search = SPARE * np.median(ticks) + 2.0 * np.median(costs)
-    needed = fixed + max(PARTS * SPARE * longest, PARTS / (PARTS - 1.0) * search)
+    needed = fixed + max(PARTS * SPARE**2 * longest, PARTS / (PARTS - 1.0) * search)
 
     # With room for every choice, the rows and every trial to fly to the horizon, nothing is short.
     flights = program["choice_count"][0] * (1 + sizes.optimal * 4 * sizes.inputs) + trials
