@@ -23,6 +23,7 @@ from .model import (
     derivative,
     dynamics,
     height,
+    least_values,
     scale_differences,
     settled,
 )
@@ -235,8 +236,14 @@ def record(work: Workspace, law: int, steps: int, rows: Pointer) -> int:
 
 @entry
 def lower_bounds(work: Workspace, forms: Pointer, curved: int, result: Pointer) -> int:
-    """Write the checker's bound of each h, over the states' intervals or along their cubics."""
+    """Write the checker's bound of each h, over the states' intervals or along their cubics.
+
+    If ``curved`` is negative, it is the compiled one, and ``forms`` is a box as that takes it.
+    """
     work.spent, work.limit = 0.0, AMPLE
+    if curved < 0:
+        least_values(forms, work.params, result)
+        return 0
     for barrier in range(size.barriers):
         result[barrier] = bound(work, barrier, forms, curved - 1, 0.0, curved, math.inf)[0]
     return 0

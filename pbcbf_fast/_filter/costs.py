@@ -39,7 +39,7 @@ def _law_costs(program: Program, dynamics: float, entries: Any) -> Any:
 
 
 def _brake_costs(program: Program, dynamics: float) -> dict[str, float]:
-    """Of a pass that looks one step ahead, as `_compiler.braking` has it, and of each further step."""
+    """Of a pass that looks a step ahead (see `_compiler.braking`), and of each further step."""
     sizes, code = program.sizes, compiled(program.model.dynamics)
     n, m, lanes, braked = sizes.states, sizes.inputs, sizes.lanes, program.model.braked
     each_step = (2.0 if sizes.separate else lanes) * (dynamics + 4.0 * n)

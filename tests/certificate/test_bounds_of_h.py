@@ -102,6 +102,32 @@ def test_no_sample_lies_under_the_bound(swing, radius, curved):
     assert finite.min() >= 10
 
 
+@functools.cache
+def compiled_program():
+    def both_ways(form):
+        return lambda x, p: np.array([1.0, -1.0]) * form(x[0:1], x[1:2], x[2:3], p)[0]
+
+    system = System(lambda x, u, p: u, 3, Box([-1] * 3, [1] * 3), PARAMS)
+    barriers = [Barrier(both_ways(form), name=f"form {name}") for name, form in FORMS.items()]
+    return SafetyFilter(system, barriers, 0.01, method="basic")._program
+
+
+@pytest.mark.parametrize(("swing", "radius"), [(0.6, 0.0), (0.05, 0.0), (0.0, 1.0), (0.0, 4.0)])
+def test_no_sample_lies_under_the_compiled_bound(swing, radius):
+    random, names, given = np.random.default_rng(4), np.array([*FORMS] * 2), 0
+    for _ in range(60):
+        forms, least = drawn(random, swing, radius)
+        found = np.empty((len(FORMS), 2))
+        compiled_program().call("lower_bounds", forms[:, :2].T.copy(), -1, found)
+        found = found.T.ravel()
+        assert names[found > least + 1e-9 * (1.0 + np.abs(least))].tolist() == []
+        # Where it gives a bound, the tape finds h defined too.
+        by_tape, known = bounds(forms, False), np.isfinite(found)
+        assert names[known & ~np.isfinite(by_tape)].tolist() == []
+        given += known
+    assert np.mean(given > 0) > 0.4
+
+
 @pytest.mark.parametrize(("names", "order"), [(SMOOTH, 2.5), (ROUGH, 0.9)])
 def test_the_bound_closes_in_as_the_stretch_shrinks(names, order):
     def gaps(swing):
