@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pbcbf_fast._support.units import Unit, find_unit, quantity, unit
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.export._meanings import meanings
-from pbcbf_fast.replay._headings import Heading, Reference, find, resolve, split_heading
+from pbcbf_fast.replay._headings import Heading, Reference, find, of_times, resolve, split_heading
 from pbcbf_fast.replay._table import tidy
 from pbcbf_fast.scenarios import Scenario
 
@@ -31,6 +31,7 @@ class Source(NamedTuple):
     factor: float = 1.0
     unit: Unit | None = None  # in the log
     own: bool = False  # it is a run log's column
+    stated: bool = True  # the log or the user gave the unit
 
 
 class Wanted:
@@ -154,6 +155,8 @@ class Wanted:
         heading = Heading(text) if text in self.units else split_heading(text)
         if index < len(units_row) and (under := units_row[index].strip("[]()")) not in ("", "-"):
             heading = Heading(text, under, True)
+        if target == "t":
+            heading = of_times(heading)
         read = find_unit(heading.unit or "")
         if stated is not None:
             if read and read.fits(unit(stated)) and read.size != unit(stated).size:
@@ -175,7 +178,7 @@ class Wanted:
             # Time in the wrong unit shows in its steps, but degrees for radians might never show.
             if wanted and source.factor and not source.own and target != "t":
                 raise InvalidValueError(f"{text!r} has no unit. {self._how(target, text)}")
-            return source._replace(unit=wanted)
+            return source._replace(unit=wanted, stated=False)
         if wanted and not source.unit.fits(wanted):
             raise InvalidValueError(
                 f"{target} is in {wanted.name}, and {text!r} in {source.unit.name}, "

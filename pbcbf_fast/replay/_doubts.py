@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pbcbf_fast.replay._channels import Channels
 from pbcbf_fast.replay._log import Log
 from pbcbf_fast.replay._misfit import Misfit
 from pbcbf_fast.replay._ticks import Resampler
@@ -11,9 +12,16 @@ EVEN = 0.01  # intervals that differ by less than this share are even
 OVER_THE_LIMITS = 0.5  # of an input's range; a stop that is set a little differently is far less
 
 
+def about_rows(channels: Channels) -> Iterator[str]:
+    if channels.repeats:
+        yield f"skipped {channels.repeats:,} row(s) that repeat the row before"
+    if channels.skipped.count:
+        yield f"skipped {channels.skipped}, which has no sample near enough"
+    if channels.filled.count:
+        yield f"filled in {channels.filled}. Inputs were held, and states were interpolated"
+
+
 def about_timing(rows: Resampler, dt: float) -> Iterator[str]:
-    if rows.repeats:
-        yield f"skipped {rows.repeats:,} row(s) that repeat the row before"
     for gap in rows.gaps[:1]:
         yield (
             f"the filter starts afresh after {rows.gap_count:,} gap(s) in time; the first is from "

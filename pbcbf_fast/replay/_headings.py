@@ -11,6 +11,10 @@ _BRACKETS = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 _FACTOR = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*\s*(.+)|-(.+)")
 # Other short endings, as in cmd_in or alpha_min, are more often words than units.
 _SHORT_UNITS = ("s", "m", "g", "N", "ms", "us", "ns", "mm", "cm", "km", "ft", "kt", "%")
+# A time's zone, such as UTC+1 or CEST, its standard, or its layout, such as hh:mm:ss.
+_KIND_OF_TIME = re.compile(
+    r"(?:[A-Z]{2,3}T|(?i:utc|gmt|gps|tai|z|zulu|local|irig|iso))\b.*|(?i:.*[hm]:[ms].*)"
+)
 
 
 class Heading(NamedTuple):
@@ -37,6 +41,14 @@ def split_heading(text: str) -> Heading:
         if (len(tail) > 2 or tail in _SHORT_UNITS) and tail != "min" and find_unit(tail):
             return Heading(text[: cut.start()], tail)
     return Heading(text)
+
+
+def of_times(heading: Heading) -> Heading:
+    """A zone or a layout is no unit, but a layout of two fields tells that of the last."""
+    if not _KIND_OF_TIME.fullmatch(heading.unit or ""):
+        return heading
+    layout = re.sub(r"(.)\1", r"\1", str(heading.unit).lower())
+    return heading._replace(unit={"m:s": "s", "h:m": "min"}.get(layout))
 
 
 def find(header: Sequence[str], name: str) -> list[int]:

@@ -3,14 +3,13 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
 
 import numpy as np
 
 from pbcbf_fast._support import Array
 from pbcbf_fast.replay._table import Table, tidy
 
-MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none"}
+MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "nat"}
 
 _PLAIN = r"[+-]?(?:\d+M?\d*|M\d+)(?:[eE][+-]?\d+)?"  # M is the decimal mark
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:[G '\u2019\xa0\u202f]\d{3})+(?:M\d*)?"  # and G the other one
@@ -19,22 +18,10 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand, or is not
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
 def _cleaned(cell: str) -> str:
     return tidy(cell).replace("\u2212", "-")
-
-
-def clock_seconds(cell: str) -> float | None:
-    """Of a time of day, or of a date and time as in ISO 8601. None for anything else."""
-    if match := _CLOCK.fullmatch(cell := tidy(cell)):
-        return 3600.0 * int(match[1]) + 60.0 * int(match[2]) + float(match[3].replace(",", "."))
-    try:
-        moment = datetime.fromisoformat(cell if ":" in cell else "")
-    except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def is_number(cell: str) -> bool:

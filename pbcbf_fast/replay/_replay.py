@@ -4,16 +4,17 @@ import itertools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pbcbf_fast._filter.uncertainty import Uncertainty
-from pbcbf_fast._support import checked, doubts
+from pbcbf_fast._support import Array, checked, doubts
 from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.replay import _doubts
+from pbcbf_fast.replay._channels import Channels
 from pbcbf_fast.replay._columns import Wanted
 from pbcbf_fast.replay._log import Log, Samples
 from pbcbf_fast.replay._misfit import Misfit
@@ -57,8 +58,8 @@ def replay(
         run: The label of the one run to replay. By default, all.
         decimal: ``"."`` or ``","``, for a log whose numbers do not show which.
         encoding: For a log that is not in Unicode or Windows' western code page.
-        longest_gap: In seconds, between rows, that is interpolated. By default five usual
-            intervals. After a longer one, the filter starts afresh.
+        longest_gap: In seconds, between a state's samples, that is interpolated. By default five
+            of its usual intervals. After a longer one, the filter starts afresh.
         progress: Called with the ticks so far, and the share of the file that has been read.
 
     Raises:
@@ -119,29 +120,25 @@ class _Replayer:
         self._doubted = [j for j, target in inputs if not log.sources[target].own]
         self._ticks = self._compared = 0
         self._notes: list[str] = []
+        self._row_notes: list[str] = []
         self._traces: dict[str, Trace] = {}
         self.runs: dict[str, dict[str, Any]] = {}
 
-    def _ticks_of(
-        self, rows: Resampler, blocks: Iterable[Samples]
-    ) -> Iterator[tuple[bool, Samples]]:
-        for block in blocks:
-            # Where the log has only what was asked for, the plant got that within its limits.
-            limited = _clipped(self._scenario.filter.system.inputs, block.applied)
-            yield from rows.add(
-                block._replace(applied=np.where(self._on_record, block.applied, limited))
-            )
-        yield from rows.finish()
+    def _limited(self, inputs: Array) -> Array:
+        """Where the log has only what was asked for, the plant got that within its limits."""
+        clipped = _clipped(self._scenario.filter.system.inputs, inputs)
+        return np.where(self._on_record, inputs, clipped)
 
     def fly(self, label: str, blocks: Iterable[Samples]) -> None:
         """Replay one run."""
         scenario, table = self._scenario, self._log.table
         if len(self.runs) == MOST_RUNS:
             raise FileError(f"{table.name} has over {MOST_RUNS} runs; choose one with --run")
-        rows = Resampler(table, self._model, self._longest_gap)
+        channels = Channels(self._log, self._model, self._longest_gap, self._limited)
+        rows = Resampler(table, self._model, channels)
         misfit = Misfit(self._model, self._noise, self._doubted)
         tally = Tally(scenario, misfit, len(self._traces) < DRAWN_RUNS)
-        for afresh, ticks in self._ticks_of(rows, blocks):
+        for afresh, ticks in rows.ticks(blocks):
             if afresh:  # a simulation starts with nothing under way
                 idle = self._log.is_run_log and ticks.t[0] == 0.0
                 self._shadow.restart(None if idle else ticks.applied[0])
@@ -149,11 +146,12 @@ class _Replayer:
             self._ticks += len(ticks.t)
             if self._progress is not None:
                 self._progress(self._ticks, table.share_read)
+        self._row_notes += _doubts.about_rows(channels)
         if not rows.rows:
             return
         names = (label if k == 1 else f"{label} ({k})" for k in itertools.count(1))
         label = next(name for name in names if name not in self.runs)
-        found = {"rows": rows.rows - rows.repeats, "gap_count": rows.gap_count, "gaps": rows.gaps}
+        found = {"rows": rows.rows, "gap_count": rows.gap_count, "gaps": rows.gaps}
         self.runs[label] = tally.summary() | found
         self._traces |= {} if tally.trace is None else {label: tally.trace}
         self._compared += misfit.count
@@ -163,7 +161,7 @@ class _Replayer:
     def report(self) -> tuple[Report, list[str]]:
         """Of the runs so far, with all that must be said about the log."""
         log, runs = self._log, list(self.runs.values())
-        skipped = log.what_was_skipped()
+        skipped = [*log.what_was_skipped(), *self._row_notes]
         if not self._compared:
             cause = "no rows of values"
             if runs:

@@ -1,69 +1,47 @@
 """From a log's rows, whenever they were taken, to the filter's even ticks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from pbcbf_fast._support import Array
+from pbcbf_fast.replay._channels import ON_TIME, Channels
 from pbcbf_fast.replay._log import BLOCK_ROWS, Samples
 from pbcbf_fast.replay._model import Model
 from pbcbf_fast.replay._table import Table
 
-ON_TIME = 1e-4  # of a tick; a row this near is that tick's own
-GAP = 5.0  # usual intervals; more is a gap, of which nothing is known
 SPARSEST = 25.0  # ticks between rows; with more, the replay would be mostly of the model itself
-FIRST_ROWS = 200  # show the usual interval
 LISTED_GAPS = 20
 
 
 class Resampler:
     """One run. It yields blocks of ticks, each with whether it starts afresh, as after a gap."""
 
-    def __init__(self, table: Table, model: Model, longest_gap: float | None) -> None:
-        self._table, self._model, self._dt, self._gap = table, model, model.dt, longest_gap
+    def __init__(self, table: Table, model: Model, channels: Channels) -> None:
+        self._table, self._model, self._dt, self._channels = table, model, model.dt, channels
         self._waiting: Samples | None = None  # rows that later ticks need
         self._origin, self._next = math.nan, 0
         self.interval, self.shortest, self.longest = math.nan, math.inf, 0.0  # s, between rows
-        self.rows = self.repeats = self.gap_count = 0
+        self.rows = self.gap_count = 0
         self.gaps: list[dict[str, float]] = []
 
-    def add(self, rows: Samples) -> Iterator[tuple[bool, Samples]]:
-        self.rows += len(rows.t)
-        rows = self._in_order(rows if self._waiting is None else self._waiting.then(rows))
-        self._waiting = rows
-        if self.rows >= FIRST_ROWS:
-            yield from self._stretches(rows, last=False)
-
-    def finish(self) -> Iterator[tuple[bool, Samples]]:
+    def ticks(self, blocks: Iterable[Samples]) -> Iterator[tuple[bool, Samples]]:
+        for rows in self._channels.whole(blocks):
+            self.rows += len(rows.t)
+            joined = rows if self._waiting is None else self._waiting.then(rows)
+            yield from self._stretches(joined, last=False)
         if self._waiting is not None and self.rows == 1:  # such as a spreadsheet's totals
             raise self._table.fault(
                 int(self._waiting.line[0]), "this row is the only one of its run"
             )
-        if self._waiting is not None and self.rows:
+        if self._waiting is not None:
             yield from self._stretches(self._waiting, last=True)
-
-    def _in_order(self, rows: Samples) -> Samples:
-        """A row that was written twice is dropped. Otherwise, time must rise."""
-        stuck = np.flatnonzero(np.diff(rows.t) <= 0.0)
-        values = np.column_stack(rows[1:])
-        for k in stuck[(values[stuck] != values[stuck + 1]).any(axis=1)][:1]:
-            if rows.t[k] == rows.t[k + 1]:
-                cause = "as on the row before, but the values differ. It needs more digits"
-            else:
-                cause = (
-                    f"after {rows.t[k]:.15g} s. Sort the rows, or give each run a label or a file"
-                )
-            raise self._table.fault(
-                int(rows.line[k + 1]), f"the time is {rows.t[k + 1]:.15g} s, {cause}"
-            )
-        self.repeats += stuck.size
-        return rows.rows(np.delete(np.arange(len(rows.t)), stuck + 1))
 
     def _stretches(self, rows: Samples, last: bool) -> Iterator[tuple[bool, Samples]]:
         steps = np.diff(rows.t)
         if math.isnan(self.interval) and steps.size:
-            self.interval = float(np.sort(steps)[(steps.size - 1) // 2])
+            self.interval = self._channels.interval
             if self.interval > SPARSEST * self._dt:
                 raise self._table.fault(
                     int(rows.line[1]),
@@ -71,7 +49,7 @@ class Resampler:
                     "s. If time is not in seconds, give its unit, as in --column t=COLUMN:ms. "
                     "Otherwise, lower --rate",
                 )
-        is_gap = steps > (self._gap or max(GAP * self.interval, self._dt)) + ON_TIME * self._dt
+        is_gap = steps > self._channels.longest(self.interval)
         self.shortest = float(steps[~is_gap].min(initial=self.shortest))
         self.longest = float(steps[~is_gap].max(initial=self.longest))
         start = 0
