@@ -32,6 +32,9 @@ DOMAINS: dict[Any, tuple[float, float]] = {
 }
 """Outside these Python raises, so a tick must fail even if the NaN would go no farther."""
 
+# A hypot squares its sides as they are from 1 / SQUARABLE to SQUARABLE, and rescales any others.
+SQUARABLE, RESCALE = 2.0**480, 2.0**600
+
 
 def is_library(value: Any) -> bool:
     """Whether its name alone says what it does."""

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from pbcbf_fast._compiler.callables import DOMAINS
+from pbcbf_fast._compiler.callables import DOMAINS, RESCALE, SQUARABLE
 
 
 @intrinsic
@@ -81,15 +81,23 @@ def _where(condition: bool, x: float, y: float) -> float:
 
 
 def _hypot(x: float, y: float, z: float = 0.0) -> float:
-    return math.sqrt(1.0 * x * x + 1.0 * y * y + 1.0 * z * z)  # several times faster than libm's
+    """Several times faster than libm's."""
+    size = abs(x) + abs(y) + abs(z)
+    there = RESCALE if size < 1.0 / SQUARABLE else 1.0 / RESCALE if size > SQUARABLE else 1.0
+    back = 1.0 / RESCALE if size < 1.0 / SQUARABLE else RESCALE if size > SQUARABLE else 1.0
+    a, b, c = there * x, there * y, there * z
+    return back * math.sqrt(a * a + b * b + c * c)
 
 
 def _distance(p: Any, q: Any) -> float:
     left, right = as_floats(p), as_floats(q)
-    total = 0.0 if len(left) == len(right) else math.nan
+    size = total = 0.0 if len(left) == len(right) else math.nan
     for i in range(len(left)):
-        total += (left[i] - right[i]) ** 2
-    return math.sqrt(total)
+        size += abs(left[i] - right[i])
+    there = RESCALE if size < 1.0 / SQUARABLE else 1.0 / RESCALE if size > SQUARABLE else 1.0
+    for i in range(len(left)):
+        total += (there * (left[i] - right[i])) ** 2
+    return math.sqrt(total) / there
 
 
 def _fmod(x: float, y: float) -> float:

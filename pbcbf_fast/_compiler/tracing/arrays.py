@@ -55,8 +55,10 @@ class Traced(NDArrayOperatorsMixin):
             raise UntraceableError(
                 "it writes into an argument or a table. They are read-only: change a .copy()"
             )
-        RULES["setitem"](self, index, value)
         graph = recording.get()
+        if id(self.buffer) in graph.narrow and varies(value):
+            raise _single_precision()
+        RULES["setitem"](self, index, value)
         for twin in graph.twins.get(id(self.buffer), (None, ()))[1]:
             twin[...] = STALE
         if window := graph.windows.get(id(self.buffer)):  # a row that the state chose
@@ -110,12 +112,22 @@ class Traced(NDArrayOperatorsMixin):
         return [lift(row).tolist() for row in self] if self.ndim else plain(self)
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
-        wanted = KINDS.get(np.dtype(dtype).kind, self.dtype)
+        asked = np.dtype(dtype)
+        wanted = KINDS.get(asked.kind, self.dtype)
+        if _is_narrow_float(asked):
+            if (values := constants(self)) is None:
+                raise _single_precision()
+            return adopt(values.astype(asked))
+        if wanted == INT != asked:  # NumPy would wrap round
+            graph, limits = recording.get(), np.iinfo(asked)
+            beyond = (self <= limits.min - 1.0) | (self >= limits.max + 1.0)
+            for failed in entries(lift(beyond).numbers):
+                graph.check(failed)
         if wanted == self.dtype and not copy:
             return self
         if wanted == BOOL != self.dtype:
             return self != 0.0
-        whole = lift(np.trunc(self)) if (self.dtype, wanted) == (FLOAT, INT) else self
+        whole = lift(np.trunc(self) + 0.0) if (self.dtype, wanted) == (FLOAT, INT) else self
         return plain(Traced(whole.numbers.copy(), wanted))
 
     def __len__(self) -> int:
@@ -151,6 +163,17 @@ class Traced(NDArrayOperatorsMixin):
 
     def __format__(self, form: str) -> str:
         return "a value that is known only in a tick"
+
+
+def _is_narrow_float(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind == "f" and dtype.itemsize < FLOAT.itemsize
+
+
+def _single_precision() -> UntraceableError:
+    return UntraceableError(
+        "it rounds a value that changes to float32 or less, and a tick computes only in float64. "
+        "Leave the type out"
+    )
 
 
 def lift(value: Any) -> Traced:
@@ -229,12 +252,18 @@ def adopt(result: Any) -> Any:
     if not isinstance(result, np.ndarray) or result.dtype.kind not in KINDS:
         return result
     lifted = lift(result)
-    return plain(Traced(lifted.numbers.copy(), lifted.dtype))
+    own = Traced(lifted.numbers.copy(), lifted.dtype)
+    if _is_narrow_float(result.dtype):
+        recording.get().narrow[id(own.buffer)] = own.buffer
+    return plain(own)
 
 
 def call(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     """Call a library's function. On constants, any will do."""
     owner = getattr(function, "__self__", None)
+    if getattr(function, "__name__", "") in ("arctan2", "atan2", "copysign"):
+        read = args[1:2] if function.__name__ == "copysign" else args[:2]
+        recording.get().signed.update(n for arg in read for n in entries(lift(arg).numbers))
     if isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
         ufunc = (owner, function.__name__) if owner else (function, "__call__")
         return RULES[np.ufunc](*ufunc, *args, **kwargs)

@@ -1,11 +1,13 @@
 """Writing a trace's operations as the LLVM IR of one function."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pbcbf_fast._compiler.callables import RESCALE, SQUARABLE
 from pbcbf_fast._compiler.elementary import FUNCTIONS, literal
 from pbcbf_fast._compiler.tracing.graph import ARITHMETIC, COMPARISONS, LOGIC, Graph, Node
 from pbcbf_fast._compiler.tracing.loops import Family, Likeness, is_invariant
@@ -22,7 +24,7 @@ class Module:
     """What functions share: constant arrays, and the declarations of libm."""
 
     def __init__(self, graph: Graph, likeness: Likeness) -> None:
-        self.graph, self.likeness = graph, likeness
+        self.graph, self.likeness = graph.as_computed(), likeness
         self.declarations: dict[str, None] = {}
         self._arrays: dict[tuple[str, bytes], str] = {}
 
@@ -124,6 +126,8 @@ class Writer:
             return self.let(f"{operation} double {listed}")
         if operation == "select":
             return self._choose(self.truth(operands[0]), *operands[1:])
+        if operation == "hypot":
+            return self._hypot(operands)
         if operation in ("min", "max"):  # NaN on either side wins
             first, second = operands
             order = "olt" if operation == "min" else "ogt"
@@ -140,6 +144,24 @@ class Writer:
         purity = "" if operation in _INTRINSICS else "nounwind willreturn memory(none)"
         self.module.declarations[f"declare double @{name}({kinds}) {purity}"] = None
         return self.let(f"call double @{name}({', '.join(f'double {o}' for o in operands)})")
+
+    def _hypot(self, sides: Sequence[str]) -> str:
+        """Sides whose squares would underflow or overflow are scaled first, which is exact."""
+
+        def apply(operation: str, *operands: str) -> str:
+            return self._operate(Node(operation), operands)
+
+        add = functools.partial(apply, "fadd")
+        size = functools.reduce(add, [apply("fabs", side) for side in sides])
+        tiny = self.let(f"fcmp olt double {size}, {literal(1.0 / SQUARABLE)}")
+        huge = self.let(f"fcmp ogt double {size}, {literal(SQUARABLE)}")
+        there, back = (
+            self._choose(tiny, literal(factor), self._choose(huge, literal(1.0 / factor), "1.0"))
+            for factor in (RESCALE, 1.0 / RESCALE)
+        )
+        scaled = [apply("fmul", side, there) for side in sides]
+        squares = functools.reduce(add, [apply("fmul", side, side) for side in scaled])
+        return apply("fmul", apply("sqrt", squares), back)
 
     def _choose(self, truth: str, if_true: str, if_false: str) -> str:
         return self.let(f"select i1 {truth}, double {if_true}, double {if_false}")

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from pbcbf_fast._compiler.tracing.arrays import (
     BOOL,
     FLOAT,
+    INT,
     KINDS,
     RULES,
     Traced,
@@ -33,9 +35,43 @@ _OPERATIONS |= {"absolute": "fabs", "float_power": "pow"}
 _ON_TRUTH_VALUES = {"add": "or", "multiply": "and", "bitwise_and": "and", "bitwise_or": "or"}
 
 
+def _with_zero_like(value: Any, model: Callable[[], Any]) -> Any:
+    """Give a zero the sign of ``model()``, if the function can tell."""
+    if (graph := recording.get()).keeps_zeros:
+        return np.where(value == 0, np.copysign(0.0, model()), value)
+    graph.unsigned.update(entries(lift(value).numbers))
+    return value
+
+
 def _remainder(a: Any, b: Any) -> Any:
     rest = np.fmod(a, b)
-    return np.where((rest != 0) & ((rest < 0) != (b < 0)), rest + b, rest)
+    rest = np.where((rest != 0) & ((rest < 0) != (b < 0)), rest + b, rest)
+    rest = _with_zero_like(rest, lambda: b)
+    return np.where(b == 0, 0, rest) if _are_numpys_integers(a, b) else rest
+
+
+def _floor_divide(a: Any, b: Any) -> Any:
+    whole = _with_zero_like(np.rint((a - _remainder(a, b)) / b), lambda: a / b)
+    if FLOAT in (a.dtype, b.dtype):
+        return np.where(b == 0, a / b, whole)
+    return np.where(b == 0, 0, whole) if _are_numpys_integers(a, b) else whole
+
+
+def _are_numpys_integers(a: Traced, b: Traced) -> bool:
+    """Those give 0 when divided by zero. Lone ones may be Python's, which raise: so NaN."""
+    return FLOAT not in (a.dtype, b.dtype) and bool(a.ndim or b.ndim)
+
+
+def hypot(*sides: Any) -> Any:
+    graph = recording.get()
+
+    def record(*numbers: int) -> int:
+        root = graph.apply("sqrt", graph.fold("fadd", [graph.apply("fmul", n, n) for n in numbers]))
+        if graph.value(root) is None and max(numbers) < root:
+            graph.hypots[root] = numbers
+        return root
+
+    return each(record, *map(lift, sides))
 
 
 _FORMULAS: dict[str, Callable[..., Any]] = {
@@ -46,12 +82,12 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     "positive": lambda a: a.copy(),
     "conjugate": lambda a: a.copy(),
     "square": lambda a: a * a,
-    "reciprocal": lambda a: 1.0 / a,
-    "hypot": lambda a, b: np.sqrt(a * a + b * b),
-    "sign": lambda a: np.where(a > 0, 1, np.where(a < 0, -1, a)),
+    "reciprocal": lambda a: 1.0 / a if a.dtype == FLOAT else np.trunc(1.0 / a),
+    "hypot": hypot,
+    "sign": lambda a: np.where(a > 0, 1, np.where(a < 0, -1, a + 0)),
     "heaviside": lambda a, b: np.where(a > 0, 1, np.where(a < 0, 0, np.where(a == 0, b, a))),
     "remainder": _remainder,
-    "floor_divide": lambda a, b: np.rint((a - _remainder(a, b)) / b),
+    "floor_divide": _floor_divide,
     "fmin": lambda a, b: np.where((b < a) | (a != a), b, a),
     "fmax": lambda a, b: np.where((b > a) | (a != a), b, a),
     "isnan": lambda a: a != a,
@@ -95,6 +131,12 @@ def _operation(ufunc: np.ufunc, kind: np.dtype[Any]) -> str | None:
     return (_ON_TRUTH_VALUES.get(name) if kind == BOOL else None) or _OPERATIONS.get(name)
 
 
+def _as_kind(values: Any, kind: np.dtype[Any]) -> Any:
+    if kind == INT:
+        return each(recording.get().never_minus_zero, lift(values), kind=INT)
+    return plain(Traced(lift(values).numbers, kind))
+
+
 def _call(ufunc: np.ufunc, *inputs: Any) -> Any:
     if ufunc in RULES:
         return RULES[ufunc](*inputs)
@@ -108,13 +150,13 @@ def _call(ufunc: np.ufunc, *inputs: Any) -> Any:
         )
     name = _LOGICAL_TWINS.get(ufunc.__name__, ufunc.__name__) if kind == BOOL else ufunc.__name__
     if name in _FORMULAS:
-        return plain(Traced(lift(_FORMULAS[name](*operands)).numbers, kind))
+        return _as_kind(_FORMULAS[name](*operands), kind)
     if not (operation := _operation(ufunc, kind)):
         raise unknown(ufunc)
     if operation in ("and", "or"):
         operands = [lift(operand.astype(BOOL)) for operand in operands]
     record = _power if operation == "pow" else functools.partial(recording.get().apply, operation)
-    return each(record, *operands, kind=kind)
+    return _as_kind(each(record, *operands, kind=kind), kind)
 
 
 def reduce(
@@ -132,13 +174,16 @@ def reduce(
     if initial is None and not rows.shape[1]:
         initial = ufunc.reduce(np.empty(0))
     first = [] if initial is None else entries(lift(initial).numbers)
-    found = [graph.fold(operation, first + entries(row)) for row in rows]
+    with graph.dropping_zeros() if operation == "fadd" else nullcontext():
+        found = [graph.fold(operation, first + entries(row)) for row in rows]
+    found = list(map(graph.never_minus_zero, found)) if operation == "fadd" else found
     shape = [1 if k in axes else array.shape[k] for k in (every if keepdims else kept)]
     return plain(Traced(np.reshape(found, shape), kind))
 
 
 def accumulate(ufunc: np.ufunc, array: Any, axis: int = 0) -> Traced:
-    rows = list(lift(lift(array) + 0).move_axis(axis, 0))
+    array = lift(array)
+    rows = list(lift(array.astype(INT) if array.dtype == BOOL else array).move_axis(axis, 0))
     for k in range(1, len(rows)):
         rows[k] = ufunc(rows[k - 1], rows[k])
     return lift(rows).move_axis(0, axis)

@@ -6,8 +6,10 @@ of millions of entries costs nothing until one is read.
 """
 
 import bisect
+import copy
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -35,6 +37,7 @@ LIBM: dict[str, Callable[..., Any]] = {
 ARITHMETIC = {"fadd": np.add, "fsub": np.subtract, "fmul": np.multiply, "fdiv": np.divide}
 COMPARISONS = {"olt": np.less, "ole": np.less_equal, "oeq": np.equal, "une": np.not_equal}
 LOGIC = {"and": np.logical_and, "or": np.logical_or}
+_SIGNLESS = {"fabs", "cos", "exp", *COMPARISONS, *LOGIC}  # the same for either zero
 _PARTIAL = {
     "sqrt",
     "log",
@@ -72,7 +75,7 @@ class UndecidedError(UntraceableError):
 
 
 class Node(NamedTuple):
-    operation: str  # one of `MEANINGS`, or constant, load, lookup or select
+    operation: str  # one of `MEANINGS`, or constant, load, lookup, select or hypot
     operands: tuple[int, ...] = ()
     table: int = -1
     value: float = 0.0  # of a constant; for a load, the entry's place in its table
@@ -110,11 +113,16 @@ class Turn(NamedTuple):
 
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, keeps_zeros: bool = False) -> None:
         self.nodes = [Node("constant"), Node("constant", value=1.0), Node("stale")]
         self.tables: list[Table] = []
         self.checks: dict[Check, None] = {}
         self.grids: dict[int, Grid] = {}  # by the operation that gives the interpolated value
+        self.hypots: dict[int, tuple[int, ...]] = {}  # their sides, by the root that gives each
+        self.keeps_zeros = keeps_zeros  # no shortcut is taken that could change a zero's sign
+        self.unsigned: set[int] = set()  # where such a shortcut was taken
+        self.signed: set[int] = set()  # whose sign is read even at zero, as arctan2 does
+        self.narrow: dict[int, Numbers] = {}  # buffers that NumPy would keep in single precision
         self.path: tuple[Turn, ...] = ()
         self.cuts_a_loop = False
         self.has_own_waves = False  # it calls the branch-free trigonometry, which Numba keeps
@@ -150,20 +158,50 @@ class Graph:
         values = [self.value(operand) for operand in operands]
         if None not in values:
             return self.constant(MEANINGS[operation](*values))
-        if operation in ("fmul", "and") and 0.0 in values:
+        drops = 0.0 in values and (operation in LOGIC or not self.keeps_zeros)
+        if operation in ("fmul", "and") and drops:
             dropped = operands[values[0] == 0.0]
             if operation == "fmul" and dropped in self._risky:
                 self.check(self.apply("une", dropped, dropped), dropped)
+            self.unsigned.update((ZERO, self.constant(-0.0)) if operation == "fmul" else ())
             return ZERO
-        if operation in ("fadd", "or") and 0.0 in values:
-            return operands[values[0] == 0.0]
-        if (
-            operation in ("sin", "cos")
-            and (wave := self._known_wave(operation, *operands)) is not None
-        ):
+        if operation in ("fadd", "or") and drops:
+            self.unsigned.add(kept := operands[values[0] == 0.0])
+            return kept
+        if (operation == "cos" or (operation == "sin" and not self.keeps_zeros)) and (
+            wave := self._known_wave(operation, *operands)
+        ) is not None:
+            self.unsigned.add(wave)
             return wave
         node = Node(operation, operands)
         return self._add(node, node)
+
+    def never_minus_zero(self, number: int) -> int:
+        """As NumPy's sums and integers never are. It costs nothing unless zeros are kept."""
+        return self.apply("fadd", number, ZERO)
+
+    @contextmanager
+    def dropping_zeros(self) -> Iterator[None]:
+        """For the terms of a sum, whose zeros' signs cannot show in it."""
+        kept, self.keeps_zeros = self.keeps_zeros, False
+        try:
+            yield
+        finally:
+            self.keeps_zeros = kept
+
+    @property
+    def may_misread_a_zero(self) -> bool:
+        """Whether a shortcut lies behind a sign that is read, so that zeros must be kept."""
+        read = self.behind(self.signed, lambda node: node.operation not in _SIGNLESS)
+        return not (self.keeps_zeros or self.unsigned.isdisjoint(read))
+
+    def as_computed(self) -> "Graph":
+        """With each hypot as one operation. Bounds and dependence go by the plain formula."""
+        graph = copy.copy(self)
+        graph.nodes = list(self.nodes)
+        for root, sides in self.hypots.items():
+            graph.nodes[root] = Node("hypot", sides)
+        return graph
 
     def _known_wave(self, operation: str, angle: int) -> int | None:
         """A matrix of the differences between angles has each twice, and zeros."""

@@ -26,7 +26,9 @@ def _matmul(left: Any, right: Any) -> Any:
     shape = np.matmul(np.empty(left.shape), np.empty(right.shape)).shape  # or NumPy's own error
     rows = left.reshape(1, -1) if left.ndim == 1 else left
     columns = right.reshape(-1, 1) if right.ndim == 1 else right
-    product = reduce(np.add, rows[..., None] * columns[..., None, :, :], -2)
+    with recording.get().dropping_zeros():
+        terms = rows[..., None] * columns[..., None, :, :]
+    product = reduce(np.add, terms, -2)
     return product.reshape(shape)[()]
 
 

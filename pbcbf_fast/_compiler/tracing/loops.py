@@ -26,6 +26,7 @@ class Group(NamedTuple):
 
 class Likeness:
     def __init__(self, graph: Graph, roots: Iterable[int]) -> None:
+        graph = graph.as_computed()
         self._nodes = graph.nodes
         self._forms: dict[int, int] = {}
         self._uses: Counter[int] = Counter()

@@ -22,7 +22,7 @@ from pbcbf_fast._compiler.tracing.arrays import (
     stands_for,
     varies,
 )
-from pbcbf_fast._compiler.tracing.elementwise import each, reduce
+from pbcbf_fast._compiler.tracing.elementwise import each, hypot, reduce
 from pbcbf_fast._compiler.tracing.graph import LIBM, UndecidedError, UntraceableError, recording
 from pbcbf_fast._compiler.tracing.merging import blend
 
@@ -86,7 +86,7 @@ for _name in (*LIBM, "radians", "degrees", "isnan", "isinf", "isfinite"):
 
 @stands_for(math.hypot)
 def _hypot(*sides: Any) -> Any:
-    return np.sqrt(sum(side * side for side in sides))
+    return hypot(*map(_number, sides))
 
 
 @stands_for(math.dist)
@@ -109,10 +109,15 @@ def _to_float(value: Any) -> Any:
     return lift(value).astype(FLOAT) if np.size(value) > 1 else _number(value).astype(FLOAT)
 
 
-@stands_for(int, np.int64, np.int32)
+@stands_for(int, np.int64)
 def _to_integer(value: Any) -> Any:
     whole = _number(value).astype(INT)
     return _checked(whole, whole != whole)
+
+
+@stands_for(np.int32)
+def _to_narrow_integer(value: Any) -> Any:
+    return lift(_to_integer(value)).astype(np.int32)
 
 
 @stands_for(bool)

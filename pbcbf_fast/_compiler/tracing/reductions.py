@@ -14,7 +14,8 @@ from pbcbf_fast.kernels.codes import GRID_AXES
 
 
 def _reduction(ufunc: np.ufunc, array: Any, axis: Any = None, **options: Any) -> Any:
-    options.pop("dtype", None)
+    if (dtype := options.pop("dtype", None)) is not None:
+        array = lift(array).astype(dtype)
     return reduce(ufunc, array, axis, **options)
 
 

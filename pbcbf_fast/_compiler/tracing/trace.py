@@ -162,12 +162,14 @@ def _attempt(role: Role, runner: _Runner, graph: Graph) -> Trace:
 
 def trace(role: Role) -> Trace:
     """Raises `ModelError`, with the user's own line, if the function cannot be traced."""
-    runner = _Runner()
-    while True:  # at most once more for each function that it calls
-        token = recording.set(graph := Graph())
+    runner, keeps_zeros = _Runner(), False
+    while True:  # at most once more for each function that it calls, and once for its zeros
+        token = recording.set(graph := Graph(keeps_zeros))
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                return _attempt(role, runner, graph)
+                found = _attempt(role, runner, graph)
+            if not (keeps_zeros := graph.may_misread_a_zero):
+                return found
         except _Restart:
             continue
         except ModelError:
