@@ -20,12 +20,12 @@ def role_of(function, n_states, params=None):
 def native(function, n_states, params=None):
     """``function(x, p)`` as ``call(x, flat_p=None)``, which returns a flat array."""
     role, first = role_of(function, n_states, params), flatten(params)[1]
-    entry = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(load_function(role))
+    address, prototype = load_function(role), ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 
     def call(x, p=None):
         arrays = [np.array(x, float), np.array(first if p is None else p, float)]
         arrays.append(np.empty(role.results))
-        entry(*(array.ctypes.data for array in arrays))
+        prototype(address)(*(array.ctypes.data for array in arrays))
         return arrays[-1]
 
     return call

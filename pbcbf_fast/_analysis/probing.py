@@ -48,12 +48,20 @@ def typical_states(program: Program) -> Array:
     return probes_of(program)[: 3 * _PER_SCALE : 4].copy()
 
 
-def parameter_sets(given: Array) -> Iterator[Array]:
-    """Those given come last, so a loop that writes them into a workspace leaves it as it was."""
+def parameter_sets(given: Array, out: Array | None = None) -> Iterator[Array]:
+    """Write each into ``out``, since it may hold a map. Those given come last, and so stay."""
+    out = np.empty_like(given) if out is None else out
     if given.size:
-        wobble = np.resize(scatter(1, min(given.size, 10_007), 2)[0], given.size)
-        yield np.where(given == 0.0, wobble, given * (1.0 + 0.1 * wobble))
-    yield given
+        wobble = scatter(1, min(given.size, 10_007), 2)[0]
+        for start in range(0, given.size, wobble.size):
+            part = given[start : start + wobble.size]
+            share = wobble[: part.size]
+            out[start : start + part.size] = np.where(
+                part == 0.0, share, part * (1.0 + 0.1 * share)
+            )
+        yield out
+    out[:] = given
+    yield out
 
 
 def _is_curved(program: Program, x: Array, j: int) -> bool:
@@ -94,8 +102,7 @@ def find_structure(program: Program) -> None:
     effects = np.empty((sizes.barriers, sizes.inputs, codes.HIGHEST_ORDER))
     acts = np.zeros(effects.shape, dtype=bool)
     with np.errstate(all="ignore"):
-        for params in parameter_sets(program["params"].copy()):
-            program["params"] = params
+        for _ in parameter_sets(program["params"].copy(), program["params"]):
             for x in states:
                 h = program.evaluate(x, program["neutral"])[1]
                 program.call("influences", x, effects)

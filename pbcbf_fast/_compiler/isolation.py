@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 from pbcbf_fast._compiler.model import Role
+from pbcbf_fast._support.interrupts import uninterrupted
 from pbcbf_fast.errors import ModelError, SetupError
 
 _HARMLESS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER"}
@@ -51,7 +52,8 @@ def compile_with_numba(role: Role) -> tuple[str, str]:
     if not _has_settings():
         from pbcbf_fast._compiler.functions import compile_role
 
-        return compile_role(role)
+        with uninterrupted():
+            return compile_role(role)
     import cloudpickle
 
     answer = pickle.loads(run_apart(__name__, "answer_request", cloudpickle.dumps(role)))

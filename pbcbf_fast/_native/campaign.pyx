@@ -61,16 +61,18 @@ cdef class Runner(ClosedLoop):
     cdef int64_t[::1] uncertain, escape_counts
     cdef public int64_t replayed
 
-    def __init__(self, flt, uintptr_t controller, uintptr_t valid, plan):
+    def __init__(self, flt, controller, valid, plan):
         flt.reset()
         super().__init__(flt, controller, plan.region[0], plan.memory, plan.undeclared_delay,
                          plan.changing)
         self.commands = Commands(flt, *plan.command_range, plan.ticks * flt.dt, self.changing)
         if np.any(plan.disturbance):
             entries = plan.pushed_plant()
+            self.addresses += entries.values()
             self.advance = <AdvanceFunction> <uintptr_t> entries["advance"]
             self.pushes = Pushes(flt, entries["aim_push"], plan.disturbance, plan.ticks * flt.dt)
-        self.valid = <Validity> valid
+        self.addresses.append(valid)
+        self.valid = <Validity> <uintptr_t> valid
         self.seed, self.length, self.tolerance = plan.seed, plan.ticks, plan.tolerance
         self.low, self.high = np.array(plan.region)
         self.neutral, self.margin = flt._program["output"].copy(), flt._program["margin"]

@@ -10,6 +10,7 @@ ctypedef int64_t (*LimitFunction)(double* work, double* u) noexcept nogil
 
 cdef class ClosedLoop:
     cdef Tick tick
+    cdef list addresses  # each keeps its code loaded
     cdef Controller controller
     cdef LimitFunction limit
     cdef AdvanceFunction advance

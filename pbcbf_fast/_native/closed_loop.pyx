@@ -19,10 +19,11 @@ cdef int PLANT_REFINEMENT = 4  # the plant takes finer steps than the filter tha
 cdef class ClosedLoop:
     """One run. Its results are read from the attributes once `simulate` or `pace` returns."""
 
-    def __init__(self, flt, uintptr_t controller, start, memory, undeclared_delay, changing):
+    def __init__(self, flt, controller, start, memory, undeclared_delay, changing):
         program = flt._program
         self.tick = flt
-        self.controller = <Controller> controller
+        self.addresses = [controller]
+        self.controller = <Controller> <uintptr_t> controller
         self.limit = <LimitFunction> <uintptr_t> program.addresses["limit"]
         self.advance = self.tick.advance_function
         self.dt = flt.dt

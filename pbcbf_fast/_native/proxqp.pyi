@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 class ProxQP:
+    warm_start: NDArray[np.float64]
     def __init__(self, hessian: ArrayLike, max_rows: int) -> None: ...
     @property
     def function(self) -> int: ...

@@ -17,6 +17,9 @@ cdef extern from "proxqp_solver.hpp" namespace "pbcbf" nogil:
         const double* upper, const double* rows, const double* bounds, double* solution,
         double* multipliers, int64_t exhaust)
     void reset(void* solver)
+    int64_t warm_size(const Solver* solver)
+    void save(const Solver* solver, double* warm)
+    void restore(Solver* solver, const double* warm)
     int64_t iteration_cap(const Solver* solver)
 
 
@@ -68,6 +71,18 @@ cdef class ProxQP:
     def iteration_cap(self):
         """The most Newton iterations in one solve, which it reaches with ``max_rows`` rows."""
         return iteration_cap(self.solver)
+
+    @property
+    def warm_start(self):
+        """All that earlier solves have left behind. Assign it to a like solver to go on from there."""
+        cdef double[::1] warm = np.empty(warm_size(self.solver))
+        save(self.solver, &warm[0])
+        return warm.base
+
+    @warm_start.setter
+    def warm_start(self, values):
+        cdef const double[::1] warm = shaped("warm_start", values, (warm_size(self.solver),))
+        restore(self.solver, &warm[0])
 
     def reset(self):
         """Forget every warm start: later answers are those of a new solver, bit for bit."""

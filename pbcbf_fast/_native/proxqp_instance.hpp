@@ -62,6 +62,19 @@ class Instance {
     results.z.setZero();
   }
 
+  // All that one solve leaves for the next: its answer, and then its multipliers.
+  Index warm_size() const { return 2 * m + capacity; }
+
+  void save(double* warm) const {
+    std::copy_n(results.x.data(), m, warm);
+    std::copy_n(results.z.data(), m + capacity, warm + m);
+  }
+
+  void restore(const double* warm) {
+    std::copy_n(warm, m, results.x.data());
+    std::copy_n(warm + m, m + capacity, results.z.data());
+  }
+
   // Returns the count of Newton iterations, or -1 - that count after a failure.
   Index solve(const Problem& problem) {
     if (!load(problem)) return fail(0);

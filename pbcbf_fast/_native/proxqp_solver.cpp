@@ -45,6 +45,26 @@ void reset(void* solver) noexcept {
   for (const auto& instance : static_cast<Solver*>(solver)->pool) instance->forget();
 }
 
+Index warm_size(const Solver* solver) noexcept {
+  Index size = 0;
+  for (const auto& instance : solver->pool) size += instance->warm_size();
+  return size;
+}
+
+void save(const Solver* solver, double* warm) noexcept {
+  for (const auto& instance : solver->pool) {
+    instance->save(warm);
+    warm += instance->warm_size();
+  }
+}
+
+void restore(Solver* solver, const double* warm) noexcept {
+  for (const auto& instance : solver->pool) {
+    instance->restore(warm);
+    warm += instance->warm_size();
+  }
+}
+
 Index iteration_cap(const Solver* solver) noexcept { return solver->pool.back()->cap; }
 
 }  // namespace pbcbf

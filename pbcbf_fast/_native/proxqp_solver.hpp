@@ -22,6 +22,11 @@ std::int64_t solve(void* solver, std::int64_t n_rows, const double* target, cons
 // Forgets every warm start.
 void reset(void* solver) noexcept;
 
+// Every warm start, as `warm_size` numbers. With them, a like solver goes on bit for bit.
+std::int64_t warm_size(const Solver* solver) noexcept;
+void save(const Solver* solver, double* warm) noexcept;
+void restore(Solver* solver, const double* warm) noexcept;
+
 // The most Newton iterations that a solve can take.
 std::int64_t iteration_cap(const Solver* solver) noexcept;
 

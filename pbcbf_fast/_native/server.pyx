@@ -67,6 +67,7 @@ cdef enum:
     VERSION = 1
     HEADER_DOUBLES = 2
     REMEMBERED_SESSIONS = 256
+    LONGEST_DATAGRAM = 65_507  # bytes, over IPv4
 
 
 cdef bint send_back(int socket, msghdr* message) noexcept nogil:
@@ -99,16 +100,20 @@ cdef class Server:
     cdef readonly Histogram step_times
     cdef readonly object statuses
     cdef readonly Py_ssize_t request_bytes, reply_bytes
+    cdef readonly Py_ssize_t n_params  # that a request may carry: all of the model's, or none
 
     def __init__(self, flt, Py_ssize_t status_codes):
         self.tick = flt
         values = HEADER_DOUBLES + self.tick.n_states + self.tick.n_inputs
-        self.request, self.answered = np.zeros((2, values + self.tick.n_params + 1))
+        fits = 8 * (values + self.tick.n_params) <= LONGEST_DATAGRAM
+        self.n_params = self.tick.n_params if fits else 0
+        self.request, self.answered = np.zeros((2, values + self.n_params + 1))
         self.reply = np.zeros(HEADER_DOUBLES + self.tick.n_inputs + self.tick.n_barriers)
         self.request_bytes, self.reply_bytes = 8 * values, 8 * self.reply.shape[0]
         self.neutral = np.array(flt.system.inputs.neutral)
         # Never empty, so that they have an address.
-        self.first_params, self.good_params = np.tile(np.append(flt._program["params"], 0.0), (2, 1))
+        params = np.append(flt._program["params"][: self.n_params], 0.0)
+        self.first_params, self.good_params = np.tile(params, (2, 1))
         self.status_counts = self.statuses = np.zeros(status_codes, dtype=np.int64)
         self.step_times = Histogram()
 
@@ -122,7 +127,7 @@ cdef class Server:
             self.counts.wrong_version += 1
         elif length < <Py_ssize_t> sizeof(Header):
             self.counts.too_short += 1
-        elif header.status != 0 or (header.count != 0 and header.count != self.tick.n_params):
+        elif header.status != 0 or (header.count != 0 and header.count != self.n_params):
             self.counts.bad_header += 1
         elif length < self.request_bytes + 8 * <Py_ssize_t> header.count:
             self.counts.too_short += 1
@@ -143,7 +148,7 @@ cdef class Server:
         """Nothing of an earlier client's may reach this one."""
         self.sessions[self.counts.sessions % REMEMBERED_SESSIONS] = session
         self.counts.sessions += 1
-        memcpy(self.tick.parameters, &self.first_params[0], self.tick.n_params * sizeof(double))
+        memcpy(self.tick.parameters, &self.first_params[0], self.n_params * sizeof(double))
         reset_tick(self.tick, &self.neutral[0])
         (<Header*> &self.reply[0]).count = 0
 

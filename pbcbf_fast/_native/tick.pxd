@@ -27,9 +27,11 @@ cdef class Tick:
     cdef double* last_h
     cdef double* last_h_p
     cdef double* parameters
+    cdef double* tick_count
     cdef Py_ssize_t n_states, n_inputs, n_barriers, n_params
     cdef bint busy  # a native loop is running this filter without the GIL
     cdef object owners
+    cdef readonly object _given  # by the last `step`: x, the nominal input, and that tick's number
 
     cdef int claim(self) except -1
 

@@ -3,6 +3,9 @@
 
 cimport numpy as cnp
 from libc.stdint cimport int64_t, uintptr_t
+from libc.string cimport memcpy
+
+import numpy as np
 
 from pbcbf_fast._support.checked import vector
 from pbcbf_fast.errors import InvalidValueError, PbcbfError
@@ -56,7 +59,9 @@ cdef class Tick:
         self.last_h = self.work + <Py_ssize_t> program.spans["h"].start
         self.last_h_p = self.work + <Py_ssize_t> program.spans["h_p"].start
         self.parameters = self.work + <Py_ssize_t> program.spans["params"].start
+        self.tick_count = self.work + <Py_ssize_t> program.spans["ticks"].start
         sizes = program.sizes
+        self._given = np.zeros(sizes.states + sizes.inputs + 1)
         self.n_states, self.n_inputs = sizes.states, sizes.inputs
         self.n_barriers, self.n_params = sizes.barriers, sizes.params
 
@@ -75,6 +80,7 @@ cdef class Tick:
     def _reset(self, under_way):
         self._require_idle()
         reset_tick(self, data(under_way))
+        self._given[:] = 0.0
 
     def step(self, x, u_nominal, out=None):
         """Run one tick, and return the input to apply: finite, and exactly within the limits.
@@ -96,6 +102,10 @@ cdef class Tick:
             )
         if self.busy or self.work == NULL:
             self._require_idle()
+        cdef double* given = data(self._given)  # for `reason`; first, since `out` may overwrite them
+        memcpy(given, data(x), self.n_states * sizeof(double))
+        memcpy(given + self.n_states, data(u_nominal), length * sizeof(double))
+        given[self.n_states + length] = self.tick_count[0] + 1.0
         # The GIL is kept: winning it back from another thread can take milliseconds.
         run_tick(self, data(x), data(u_nominal), data(out))
         return out

@@ -12,8 +12,8 @@ from pbcbf_fast._support import Array
 from pbcbf_fast.errors import InvalidValueError
 
 
-def array(name: str, value: Any) -> Array:
-    """A new float64 array of any shape. Masked entries become NaN."""
+def array(name: str, value: Any, *, copy: bool = True) -> Array:
+    """A float64 array of any shape, which is new if ``copy``. Masked entries become NaN."""
     try:
         given = np.asanyarray(value)
         if given.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in given.flat):
@@ -22,8 +22,9 @@ def array(name: str, value: Any) -> Array:
         given = np.asarray(None)
     if given.dtype.kind not in "fiub":
         raise InvalidValueError(f"{name} must hold real numbers, not {reprlib.repr(value)}")
-    result = np.array(given, dtype=np.float64, order="C")
-    if hasattr(given, "mask"):
+    masked = hasattr(given, "mask")
+    result = np.array(given, dtype=np.float64, order="C", copy=copy or masked or None)
+    if masked:
         result[np.ma.getmaskarray(given)] = np.nan
     return result
 

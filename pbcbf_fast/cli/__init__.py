@@ -12,7 +12,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pbcbf_fast import __version__
+from pbcbf_fast._support.interrupts import Terminated
 from pbcbf_fast.cli._output import to_json
+from pbcbf_fast.cli._signals import sigterm_as_ctrl_c
 from pbcbf_fast.errors import PbcbfError
 
 __all__ = ["main"]
@@ -74,13 +76,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     try:
-        with _prints_to_stderr(), _plain_warnings() as said:
+        with sigterm_as_ctrl_c(), _prints_to_stderr(), _plain_warnings() as said:
             result = arguments.execute(arguments)
         data = result.data | ({"warnings": said} if said else {})
         print(to_json(data) if arguments.json else result.text, flush=True)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         print("pbcbf: interrupted", file=sys.stderr)
-        return 130
+        return 143 if isinstance(stop, Terminated) else 130
     except BrokenPipeError:  # the reader has gone, so keep Python from flushing again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

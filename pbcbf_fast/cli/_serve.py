@@ -18,7 +18,7 @@ _REMEDIES = {
     "too_short": "check the request's length",
     "too_long": "check the request's length",
     "wrong_version": "a request starts with version 1, as a little-endian uint16",
-    "bad_header": "status must be 0, and n_params 0 or the number of the model's parameters",
+    "bad_header": "status must be 0, and n_params 0 or the number that was announced at the start",
     "stale": "sequence must rise, and a restarted client needs a new session number",
 }
 
@@ -59,14 +59,16 @@ def execute(arguments: argparse.Namespace) -> Result:
     with Service(flt, arguments.host, arguments.port, arguments.seconds) as service:
         server, system = service.server, flt.system
         n_params = flt._program.sizes.params
+        longer = f", or {server.request_bytes + 8 * n_params} with params[{n_params}]"
+        if n_params > server.n_params:
+            longer = f"; params[{n_params}] would not fit in a datagram, and cannot be sent"
         host = f"[{service.host}]" if ":" in service.host else service.host
         with stopping_on_signals(server.stop), _explaining(lambda: server.counts):
             print(
                 f"listening on {host}:{service.port}\n"
                 f"each request is a tick of {flt.dt:g} s; Ctrl-C stops and reports\n"
                 f"request: {server.request_bytes} bytes (x[{system.n_states}], "
-                f"nominal[{system.n_inputs}]), or {server.request_bytes + 8 * n_params} "
-                f"with params[{n_params}]\n"
+                f"nominal[{system.n_inputs}]){longer}\n"
                 f"reply: {server.reply_bytes} bytes (u[{system.n_inputs}], "
                 f"h_p[{flt.h.size}])",
                 file=sys.stderr,

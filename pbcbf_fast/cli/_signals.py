@@ -1,19 +1,17 @@
-"""Ending a command that runs until it is told to stop."""
+"""Ending a command that is told to stop."""
 
 import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+from pbcbf_fast._support.interrupts import handling, terminate
 
 
-@contextmanager
-def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+def stopping_on_signals(stop: Callable[[], None]) -> AbstractContextManager[None]:
     """Call ``stop`` at Ctrl-C or SIGTERM, so that the command can still report."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    before = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    return handling(lambda *_: stop(), lambda *_: True)
+
+
+def sigterm_as_ctrl_c() -> AbstractContextManager[None]:
+    """So that a command which a service manager stops still reports, and leaves no draft."""
+    return handling(terminate, lambda *present: present == (signal.SIGTERM, signal.SIG_DFL))

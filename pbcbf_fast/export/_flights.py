@@ -24,12 +24,15 @@ class Flight(NamedTuple):
 
 def of_scenario(scenario: Scenario, program: Program, most_ticks: int) -> Flight:
     """The scenario's own run. Its controller may write into the program's parameters."""
-    controller = ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 5)(scenario._controller_address())
+    address, prototype = (
+        scenario._controller_address(),
+        ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 5),
+    )
     memory = np.append(scenario.memory, 0.0)  # never empty, so that it has an address
 
     def command(tick: int, x: Array) -> Array:
         time, nominal = np.array([tick * scenario.filter.dt]), np.empty(program.sizes.inputs)
-        controller(*(a.ctypes.data for a in (time, x, program["params"], memory, nominal)))
+        prototype(address)(*(a.ctypes.data for a in (time, x, program["params"], memory, nominal)))
         return nominal
 
     ticks = min(scenario._ticks(None), most_ticks)

@@ -1,14 +1,17 @@
 """The output folder, which ends up with a whole export or stays as it was."""
 
+import fcntl
 import hashlib
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from pbcbf_fast._support.files import DRAFTS, copy_access
+from pbcbf_fast._support.interrupts import uninterrupted
 from pbcbf_fast.errors import FileError, InvalidValueError
 
 MANIFEST = ".pbcbf-export.json"
@@ -48,6 +51,7 @@ def _replaceable(folder: Path) -> list[Path]:
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise FileError(f"cannot export to {folder}: {nearest} is read-only")
         found = sorted(folder.iterdir()) if nearest == folder else []
+        found = [path for path in found if not path.match(DRAFTS)]
         listed, others = _manifest(folder), []
         for path in found:
             if path.name not in listed or path.is_symlink() or not path.is_file():
@@ -65,6 +69,42 @@ def _replaceable(folder: Path) -> list[Path]:
     return found
 
 
+@contextmanager
+def _taking_turns(folder: Path) -> Iterator[None]:
+    """Wait for any other export to this folder. A killed one's lock goes with it."""
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # a network's file system may have no locks
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)
+
+
+def _replace(folder: Path, files: Mapping[str, bytes]) -> None:
+    # The manifest goes last and comes first, so it lists whatever a killed export leaves.
+    earlier = sorted(_replaceable(folder), key=lambda path: path.name == MANIFEST)
+    for abandoned in folder.glob(DRAFTS):
+        shutil.rmtree(abandoned, ignore_errors=True)
+    prefix, suffix = DRAFTS.split("*")
+    with tempfile.TemporaryDirectory(suffix, prefix, folder) as name, ExitStack() as undo:
+        draft = Path(name)
+        for file, content in files.items():
+            (draft / file).write_bytes(content)
+            copy_access(folder / file, draft / file)
+        moves = [(path, draft / f"{path.name}.old") for path in earlier]
+        with uninterrupted():
+            for source, target in moves + [(draft / file, folder / file) for file in files]:
+                source.rename(target)
+                undo.callback(target.rename, source)
+            undo.pop_all()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 def publish(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put the files in place of an earlier export's, undoing every step if one fails.
 
@@ -72,22 +112,15 @@ def publish(folder: Path, files: Mapping[str, bytes]) -> None:
     """
     digests = {name: _digest(name, content) for name, content in sorted(files.items())}
     files = {MANIFEST: json.dumps({"files": digests}, indent=1).encode(), **files}
-    earlier = _replaceable(folder)  # again, since compiling took a while
+    _replaceable(folder)  # again, since compiling took a while
     try:
         with ExitStack() as undo:
             for path in reversed((folder, *folder.parents)):
                 if not path.exists():
                     path.mkdir()
-                    undo.callback(path.rmdir)
-            draft = Path(tempfile.mkdtemp(".part", ".pbcbf-", folder))
-            undo.callback(shutil.rmtree, draft)
-            for name, content in files.items():
-                (draft / name).write_bytes(content)
-            moves = [(path, draft / f"{path.name}.old") for path in earlier]
-            for source, target in moves + [(draft / name, folder / name) for name in files]:
-                source.rename(target)
-                undo.callback(target.rename, source)
+                    undo.callback(_remove_if_empty, path)
+            with _taking_turns(folder):
+                _replace(folder, files)
             undo.pop_all()
-        shutil.rmtree(draft)
     except OSError as error:
         raise FileError(f"cannot export to {folder}: {error.strerror or error}") from error

@@ -8,8 +8,10 @@ from llvmlite import binding
 
 from pbcbf_fast._compiler import link
 from pbcbf_fast._compiler.compiled import lock
+from pbcbf_fast._compiler.load import compile_parts
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.processor import Processor
+from pbcbf_fast._support.interrupts import uninterrupted
 from pbcbf_fast.errors import ModelError
 from pbcbf_fast.export._conversions import convert_as_x86
 from pbcbf_fast.export._layout import keep_64_bit_layout
@@ -60,7 +62,8 @@ def compile_object(model: Model, target: Target) -> Compiled:
         processor = dataclasses.replace(processor, vectors=False, relocation="static")
         linked_for = Processor(TARGETS["aarch64"].triple, vectors=False, relocation="static")
 
-    with lock:
+    compile_parts(model)
+    with lock, uninterrupted():
         text = str(link.link_model(model, ["pbcbf_step", "pbcbf_reset"], linked_for))
         if target.bare_metal:
             text = keep_64_bit_layout(text)

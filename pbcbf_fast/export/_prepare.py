@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbcbf_fast import SafetyFilter
+from pbcbf_fast._compiler.forks import building
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast._filter import fixed
 from pbcbf_fast._support import Array
@@ -34,10 +35,11 @@ def prepare(
     flt: SafetyFilter, scenario: Scenario | None, target: Target, name: str, ticks: int
 ) -> Prepared:
     """Compile the tick for a target, and record that many ticks of test vectors."""
-    from pbcbf_fast.export._object import compile_object
-
     program = _as_new(flt)
-    kernels = compile_object(program.model, target)
+    with building:
+        from pbcbf_fast.export._object import compile_object
+
+        kernels = compile_object(program.model, target)
     vectors = _vectors.record(flt, program, scenario, ticks, kernels.exact)
     values = _sources.describe(flt, program, scenario, vectors, target, name)
     return Prepared(kernels.code, program.work, vectors, values)

@@ -66,14 +66,21 @@ def _probe(scenario: Scenario, states: Array, inputs: Array) -> list[int]:
         values = [program.evaluate(x, u) for x, u in points]
         return [np.array(part).tobytes() for part in zip(*values, strict=True)]
 
-    (rates, heights), found = sample(), []
+    (rates, heights), params = sample(), program["params"]
+
+    def search(start: int, stop: int) -> list[int]:
+        """Try them all at once, and halve only what changes the dynamics: a map has many cells."""
+        saved = params[start:stop].copy()
+        params[start:stop] *= rng.uniform(1.01, 1.02, stop - start)  # unlike, so no ratio is kept
+        new_rates, new_heights = sample()
+        params[start:stop] = saved
+        if new_rates == rates:
+            return []
+        if stop - start == 1:
+            return [start] if new_heights == heights else []
+        middle = (start + stop) // 2
+        return search(start, middle) + search(middle, stop)
+
     spans = scenario.filter.system._layout.spans.values() or [slice(0, program.sizes.params)]
     small = [span for span in spans if span.stop - span.start <= LARGEST_PROBED]
-    for index in (index for span in small for index in range(span.start, span.stop)):
-        value = program["params"][index]
-        program["params"][index] = 1.01 * value
-        new_rates, new_heights = sample()
-        program["params"][index] = value
-        if new_rates != rates and new_heights == heights:
-            found.append(index)
-    return found
+    return [index for span in small for index in search(span.start, span.stop)]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pbcbf_fast import SafetyFilter
-from pbcbf_fast._compiler.load import changing_params, load_function, load_model
+from pbcbf_fast._compiler.load import Address, changing_params, load_function, load_model
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._native.campaign import Ending, Limits, Runner
 from pbcbf_fast._support import Array
@@ -37,7 +37,7 @@ class Plan:
     undeclared_delay: int
     disturbance: Array
 
-    def pushed_plant(self) -> dict[str, int]:
+    def pushed_plant(self) -> dict[str, Address]:
         """The entry points of a plant that can be pushed, whatever the filter has declared."""
         model = self.filter._program.model
         sizes = dataclasses.replace(model.sizes, biased=True)

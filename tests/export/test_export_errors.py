@@ -1,10 +1,12 @@
 """What an export refuses, and that it then leaves everything as it was."""
 
 import errno
+import itertools
 import json
 import math
 import os
 import shutil
+from multiprocessing import get_context
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,7 @@ from pbcbf_fast import Barrier, Box, SafetyFilter, System
 from pbcbf_fast.cli import main
 from pbcbf_fast.errors import FileError, InvalidValueError, ModelError, SetupError
 from pbcbf_fast.export import export
+from pbcbf_fast.export._folder import MANIFEST, publish
 
 
 def contents(folder):
@@ -141,6 +144,30 @@ def test_a_failure_while_moving_files_is_undone(place, earlier, tmp_path, monkey
     with pytest.raises(FileError, match="No space left"):
         export(source("wall"), tmp_path / place, name="other", ticks=10)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_an_export_that_is_killed_at_any_move_does_not_block_the_next(tmp_path):
+    def publish_and_die(files, moves):
+        def rename(path, target, usual=Path.rename):
+            return usual(path, target) if next(done) < moves else os._exit(9)
+
+        done, Path.rename = itertools.count(), rename
+        publish(tmp_path, files)
+
+    first, second = {"a.c": b"1", "a.h": b"1"}, {"b.c": b"2", "a.h": b"2"}
+    for moves in range(6):
+        publish(tmp_path, first)
+        assert sorted(path.name for path in tmp_path.iterdir()) == [MANIFEST, *first]
+        child = get_context("fork").Process(target=publish_and_die, args=(second, moves))
+        child.start()
+        child.join()
+        assert child.exitcode == 9
+        assert len({path.read_bytes() for path in tmp_path.glob("*.[ch]")}) <= 1  # never a mixture
+    publish(tmp_path, second)
+    (tmp_path / "a.h").chmod(0o600)
+    publish(tmp_path, first)
+    assert (tmp_path / "a.h").stat().st_mode & 0o777 == 0o600
 
 
 def test_the_command_exports_and_reports_as_json(tmp_path, capsys):

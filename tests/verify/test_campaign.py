@@ -8,12 +8,14 @@ import pytest
 from scipy import stats
 
 from pbcbf_fast import Barrier, Box, SafetyFilter, Status, System
+from pbcbf_fast._compiler.program import Program
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.errors import InvalidValueError
 from pbcbf_fast.kernels.aircraft import PARAMETER_NAMES
 from pbcbf_fast.scenarios import Scenario, cruise, disc, stall
 from pbcbf_fast.verify import Campaign
 from pbcbf_fast.verify._confidence import upper_bound
+from pbcbf_fast.verify._defaults import uncertain
 from pbcbf_fast.verify._workers import Threads
 
 ROUGH = {"parameter_error": 0.2, "gust": 0.01, "noise": 0.001, "undeclared_delay": 2}
@@ -121,6 +123,23 @@ def test_parameter_error_reaches_the_dynamics_and_spares_the_limits(cart):
     assert (min(gains), max(gains)) == pytest.approx((0.8, 1.2))
     assert np.sum(np.abs(np.array(gains) - 1.0) < 0.19) > 5
     assert {PARAMETER_NAMES[k][:2] for k in stall().uncertain} == {"CL", "CD", "Cm"}
+
+
+def test_the_uncertain_parameters_are_found_without_trying_every_cell(monkeypatch):
+    def dynamics(x, u, p):
+        return x[1], p["force"] / p["mass"] * u[0] + p["spare"][700] + 0.0 * p["wall"]
+
+    def counting(*arguments, usual=Program.evaluate):
+        calls.append(1)
+        return usual(*arguments)
+
+    params = {"force": 2.0, "mass": 2.0, "wall": 0.5, "spare": np.full(5000, 0.01)}
+    gap = Barrier(lambda x, p: x[0] - p["wall"] - p["spare"][9], lambda x, p: (1.0,))
+    flt = SafetyFilter(System(dynamics, 2, Box([-1.0], [1.0]), params), [gap], 0.02, method="basic")
+    scenario, calls = Scenario(flt, lambda t, x, p: (-1.0,), [2.0, 0.0]), []
+    monkeypatch.setattr(Program, "evaluate", counting)
+    assert uncertain(scenario, np.array([[1, -1], [2, 1]]), np.array([[-1], [1]])) == (0, 1, 703)
+    assert len(calls) < 600
 
 
 def test_gusts_move_the_plant_and_noise_only_the_measurement(cart):
