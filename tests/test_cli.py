@@ -68,7 +68,8 @@ def test_loop_reports_its_ticks(capsys, folder, scenario):
     assert (folder / result["plot"]).is_file()
 
 
-def test_ctrl_c_ends_a_slow_loop_and_still_reports():
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_ends_a_slow_loop_and_still_reports(number):
     command = [sys.executable, "-m", "pbcbf_fast", "loop", "stall", "--json", "--no-plot"]
     with subprocess.Popen(
         [*command, "--rate", "0.1", "--seconds", "1e5"],
@@ -77,7 +78,7 @@ def test_ctrl_c_ends_a_slow_loop_and_still_reports():
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # noqa: PLW1509
     ) as process:
         assert b"running" in process.stderr.readline()
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         result = json.loads(process.communicate(timeout=60)[0])
     assert result["interrupted"]
     assert result["ticks"] <= 1

@@ -363,3 +363,15 @@ for host in ("0.0.0.0", "::") if socket.has_dualstack_ipv6() else ("0.0.0.0",):
     asked, heard = np.reshape(run_privately(sys.executable, "-c", code).split(), (-1, 2)).T
     assert "127.0.0.2" in asked
     assert heard.tolist() == asked.tolist()
+
+
+def test_parameters_that_no_datagram_could_hold_are_not_offered(tmp_path, capsys):
+    (tmp_path / "large.py").write_text(
+        "from pbcbf_fast import *\n"
+        "system = System(lambda x, u, p: (x[1], u[0]), 2, Box([-1], [1]), [0.0] * 8184)\n"
+        "flt = SafetyFilter(system, [Barrier(lambda x, p: x[0])], 0.01, method='basic')"
+    )
+    assert 16 + 8 * (3 + 8183) <= 65_507 < 16 + 8 * (3 + 8184)  # the most that IPv4 carries
+    assert main(["serve", f"{tmp_path}/large.py:flt", "--port", "0", "--seconds", "0"]) == 0
+    said = capsys.readouterr().err
+    assert "request: 40 bytes (x[2], nominal[1]); params[8184] would not fit" in said

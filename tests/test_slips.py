@@ -2,12 +2,14 @@
 
 import json
 import math
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from export_support import require
 from plants import UNIT, slide, wall
 
 import pbcbf_fast
@@ -219,3 +221,24 @@ def test_a_function_named_for_its_role_is_named_once():
 
     with pytest.raises(ModelError, match=r"^the dynamics \(.*test_slips.py:\d+\) must take"):
         SafetyFilter(System(dynamics, 2, Box([-1], [1])), wall().barriers, 0.01)
+
+
+BARE = """
+from pbcbf_fast.scenarios import cruise
+flt = cruise().filter
+"""
+
+
+def test_a_bare_filter_serves_every_command_that_does_not_fly_it(pbcbf):
+    require("gcc")
+    Path("cart.py").write_text(BARE)
+    code, out, _ = pbcbf("check cart.py:flt --margin 1 --rate 50 --json")
+    assert (code, json.loads(out)["start"]) == (0, None)
+    assert "with a tick of 0.02 s" in json.loads(out)["description"]
+    assert pbcbf("export cart.py:flt --out c --name car --ticks 50")[0] == 0
+    export(runpy.run_path("cart.py")["flt"], "direct", name="car", ticks=50)
+    assert Path("c/vectors.txt").read_text() == Path("direct/vectors.txt").read_text()
+    assert pbcbf("serve cart.py:flt --port 0 --seconds 0.01")[0] == 0
+    for command in ("run", "loop", "verify"):
+        code, _, err = pbcbf(f"{command} cart.py:flt")
+        assert (code, "Scenario(flt, controller, start)" in err) == (2, True)

@@ -31,7 +31,7 @@ def _values(roles: Sequence[Role], states: Array, p: Array) -> Array:
     return np.vstack(rows)
 
 
-def _near_boundary(roles: Sequence[Role], barrier: int, n_states: int, p: Array) -> Array:
+def near_boundary(roles: Sequence[Role], barrier: int, n_states: int, p: Array) -> Array:
     """Probes about a state where h is zero, if Newton's method finds one. It may be far away."""
     states = probe_states(n_states)
     x = states[0]
@@ -49,7 +49,7 @@ def _near_boundary(roles: Sequence[Role], barrier: int, n_states: int, p: Array)
 
 def oppose(pair: Sequence[Role], n_states: int, params: Array) -> bool:
     """Whether the second barrier falls whenever the first rises."""
-    states = np.vstack([probe_states(n_states), _near_boundary(pair, 0, n_states, params)])
+    states = np.vstack([probe_states(n_states), near_boundary(pair, 0, n_states, params)])
     for p in parameter_sets(params):
         first, second = _values(pair, states, p)
         known = np.isfinite(first + second)
@@ -71,7 +71,7 @@ def probes(program: Program) -> Array:
     """States about the boundaries. What h does not read, such as a speed, is on several scales."""
     n, read = program.sizes.states, program["read"] != 0.0
     heights, count = program.model.barriers, program.sizes.barriers
-    near = np.vstack([_near_boundary(heights, k, n, program["params"])[:32] for k in range(count)])
+    near = np.vstack([near_boundary(heights, k, n, program["params"])[:32] for k in range(count)])
     others = (np.roll(probe_states(n)[:24], shift, axis=0) for shift in (8, 16))
     return np.vstack([near, *(np.where(read, near, np.resize(o, near.shape)) for o in others)])
 

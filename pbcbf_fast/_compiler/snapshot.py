@@ -26,6 +26,7 @@ from pbcbf_fast._compiler.callables import (
     plain_function,
     with_explicit_arguments,
 )
+from pbcbf_fast._support.sealed import unsealed
 from pbcbf_fast.errors import ModelError
 
 _SCALARS = (bool, int, float, complex, str, bytes, type(None), np.generic)
@@ -236,7 +237,7 @@ class _Freezer:
         if isinstance(value, _NUMBERS):
             return int(value) if isinstance(value, int) else float(value)
         if isinstance(value, np.ndarray):
-            return np.array(value, order="C", subok=True)
+            return np.array(unsealed(value), order="C", subok=True)
         if isinstance(value, range | slice) or value is Ellipsis or value is types.SimpleNamespace:
             return value
         if casadi.is_function(value):

@@ -10,17 +10,22 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pbcbf_fast._analysis.backups import reversed_laws
 from pbcbf_fast._analysis.times import GrowingStep, Preset
 from pbcbf_fast._compiler.cache import toolchain
+from pbcbf_fast._compiler.forks import building
 from pbcbf_fast._compiler.model import Model
 from pbcbf_fast._compiler.notice import compiling
 from pbcbf_fast._compiler.program import Program
-from pbcbf_fast._filter import account, fitting, fixed, options, stored
+from pbcbf_fast._filter import account, fitting, fixed, options, stored, writes
 from pbcbf_fast._filter.build import Recipe, build
 from pbcbf_fast._filter.freeze import freeze
+from pbcbf_fast._filter.reason import LastTick
 from pbcbf_fast._filter.uncertainty import Uncertainty
 from pbcbf_fast._native.tick import Tick
 from pbcbf_fast._support import Array, capacity, checked
+from pbcbf_fast._support.interrupts import uninterrupted
+from pbcbf_fast._support.memory import memory_for
 from pbcbf_fast._system import Barrier, Escape, System
 from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.kernels.codes import PROXQP_ROWS
@@ -149,20 +154,33 @@ class SafetyFilter(Tick):
         Uncertainty.of(given, system.n_states).warn_if_slow(gamma)
         given |= {"dt": settings["dt"], "on_bad_state": settings.get("fixed", on_bad_state)}
         escapes = given["escapes"] if method == "guarded" else None
-        self._build(Recipe(system, barriers, given, freeze(system, barriers, escapes or (), gamma)))
+        with building, memory_for(system._flat_params.size):
+            frozen = freeze(system, barriers, escapes or (), gamma)
+            self._build(Recipe(system, barriers, given, frozen))
+        self._warn_of_faults()
+
+    def _warn_of_faults(self) -> None:
+        given = self._options
+        for law in reversed_laws(self._program) if given["method"] != "basic" else ():
+            warnings.warn(
+                f"{self._account.names[law]!r} drives h down where it should stop its fall, and "
+                "the opposite input does better. Check its sign",
+                stacklevel=3,
+            )
         # The stall filter's limits are known, and its page states them.
-        is_preset = isinstance(horizon, Preset) or isinstance(prediction_step, Preset | GrowingStep)
+        is_preset = isinstance(given["horizon"], Preset)
+        is_preset |= isinstance(given["prediction_step"], Preset | GrowingStep)
         for fault in () if is_preset else self._account.refuted:
-            warnings.warn(fault, stacklevel=2)
+            warnings.warn(fault, stacklevel=3)
         if self._account.derived and not self._account.settles:
             warnings.warn(
                 "no derived escape settles on this plant, so its ticks can be certified only up to "
                 f"the horizon. {account.ADVICE}",
-                stacklevel=2,
+                stacklevel=3,
             )
 
     def _build(self, recipe: Recipe) -> None:
-        self._system, self._barriers = recipe.system, recipe.barriers
+        self._system, self._barriers = recipe.system._sealed(), recipe.barriers
         self._options = dict(recipe.options)
         with compiling():  # the trial of derived escapes can take as long
             program, self._account = build(recipe)
@@ -179,10 +197,23 @@ class SafetyFilter(Tick):
                 min(sizes.barriers, PROXQP_ROWS),
             )
         self._attach(program, solver)
+        self._solver = solver
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse what no tick would see. A subclass may have attributes of its own."""
+        if not (name.startswith("_") or name == "params" or "_program" not in vars(self)):
+            member, known = getattr(type(self), name, None), (name, self._options, self._system)
+            if type(self).__module__.startswith("pbcbf_fast."):
+                is_free = callable(member)  # a method may be wrapped
+            else:
+                is_free = callable(member) or not writes.remedy(*known)
+            if not is_free:
+                raise writes.refusal(*known)
+        super().__setattr__(name, value)
 
     @property
     def system(self) -> System:
-        """The plant."""
+        """The plant. Its ``params`` are the first values, and are read-only: see `params`."""
         return self._system
 
     @property
@@ -245,6 +276,17 @@ class SafetyFilter(Tick):
         """The name of the last tick's escape. None before the first tick, or on a bad state."""
         return self._name_of(int(self._program["escape"][0]))
 
+    @property
+    def reason(self) -> str:
+        """The last tick in words: which barrier, which bad value, or which limit bound it.
+
+        It is worked out when it is read, which may take many ticks' time. Read it before
+        changing `params`.
+        """
+        self._require_idle()
+        parts = self._program, self._system, self._account, self._barrier_names, self._given
+        return LastTick(*parts).reason()
+
     def _name_of(self, law: int) -> str | None:
         return (
             self._account.names[law] if law >= 0 and self._options["method"] == "guarded" else None
@@ -294,10 +336,11 @@ class SafetyFilter(Tick):
         """Go back to a system's first and present parameters, but for any that the build tuned."""
         own = self._system._flat_params
         tuned = (own != built_for._flat_params) & np.isfinite(own)
-        self._system = (
-            _with_params(first, np.where(tuned, own, first._flat_params)) if tuned.any() else first
-        )
-        self._program.update(fixed.settings(self._system) | {"params": np.where(tuned, own, today)})
+        if tuned.any():
+            first = _with_params(first, np.where(tuned, own, first._flat_params))
+        self._system = first._sealed()
+        self._program.update(fixed.settings(self._system) | {"params": today})
+        self._program["params"][tuned] = own[tuned]
 
     def _with_budget(self, budget: int) -> Self:
         other = copy.copy(self)
@@ -345,9 +388,10 @@ class SafetyFilter(Tick):
         It takes contiguous float64 arrays, needs no GIL and allocates nothing. The filter is then
         kept alive for the rest of the process.
         """
-        from pbcbf_fast._filter.jit import jit_step
+        with building, uninterrupted():
+            from pbcbf_fast._filter.jit import jit_step
 
-        return jit_step(self, self._program)
+            return jit_step(self, self._program)
 
     def plot_safe_set(
         self,
@@ -365,8 +409,14 @@ class SafetyFilter(Tick):
         self._require_idle()
         return plot_safe_set(self._program, path, horizontal, vertical, x)
 
+    def _parts(self) -> tuple[type[Self], dict[str, Any], Model, dict[str, Array]]:
+        """What `_assemble` makes a twin of, which goes on bit for bit as this one would."""
+        attributes = {k: v for k, v in vars(self).items() if k not in ("_program", "_solver")}
+        attributes["_carried"] = self._given.copy(), self._solver and self._solver.warm_start
+        return type(self), attributes, self._program.model, self._program.fields()
+
     def __copy__(self) -> Self:
-        return _assemble(type(self), vars(self), self._program.model, self._program.fields())
+        return _assemble(*self._parts())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self.__copy__()  # all that the two then share is immutable
@@ -375,9 +425,7 @@ class SafetyFilter(Tick):
         import cloudpickle
 
         # The snapshot travels too, so the copy runs the same code whatever has changed since.
-        attributes = {name: value for name, value in vars(self).items() if name != "_program"}
-        parts = type(self), attributes, self._program.model, self._program.fields()
-        return _restore, (cloudpickle.dumps(parts), PICKLE_FORMAT, toolchain())
+        return _restore, (cloudpickle.dumps(self._parts()), PICKLE_FORMAT, toolchain())
 
     def __repr__(self) -> str:
         names = account.listed(list(map(repr, self._barrier_names)))
@@ -388,7 +436,7 @@ def _with_params(system: System, values: Array) -> System:
     """Or as it is, if they are not finite."""
     if not np.isfinite(values).all():
         return system
-    params = system._layout.views(values.copy())
+    params = system._layout.views(values)  # which System copies
     return System(system.dynamics, system.n_states, system.inputs, params, fixed=system.fixed)
 
 
@@ -402,6 +450,7 @@ def _restore(content: bytes, pickle_format: int = 1, built_by: bytes = b"") -> S
     if built_by == toolchain():
         return _assemble(kind, attributes, model, fields)
     flt, first = kind.__new__(kind), attributes["_system"]
+    attributes.pop("_carried", None)  # this release's solver and search may differ
     vars(flt).update(attributes)
     if pickle_format == 1:
         first = stored.system_of_format_1(first)
@@ -410,7 +459,8 @@ def _restore(content: bytes, pickle_format: int = 1, built_by: bytes = b"") -> S
         _with_params(first, fields["params"]),
         stored.options_of(pickle_format, flt._options),
     )
-    flt._build(Recipe(system, flt._barriers, given, model, fresh=False))
+    with building:
+        flt._build(Recipe(system, flt._barriers, given, model, fresh=False))
     flt._take_params(first, system, fields["params"])
     old_names = attributes["_account"].names if "_account" in attributes else ()
     stored.carry_on(flt._program, fields, flt._account.names, old_names)
@@ -420,9 +470,12 @@ def _restore(content: bytes, pickle_format: int = 1, built_by: bytes = b"") -> S
 def _assemble(
     kind: type[_Filter], attributes: dict[str, Any], model: Model, fields: Mapping[str, Array]
 ) -> _Filter:
-    flt = kind.__new__(kind)
-    vars(flt).update(attributes)
+    flt, (given, warm_start) = kind.__new__(kind), attributes.pop("_carried")
+    vars(flt).update(attributes, _system=attributes["_system"]._sealed())
     program = Program(model, {"delay": flt._options["delay"]})
     program.update(fields)
     flt._start(program)
+    flt._given[:] = given
+    if flt._solver:
+        flt._solver.warm_start = warm_start
     return flt

@@ -55,6 +55,11 @@ class Parameters(Mapping[str, Any]):
             raise KeyError(f"there is no parameter {name!r}, only {', '.join(self)}")
         return self._flat[self._spans[name]].reshape(self._shapes[name])[()]
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"parameters are not attributes: write flt.params[{name!r}]")
+        super().__setattr__(name, value)
+
     def __setitem__(self, name: str, value: Any) -> None:
         self.update({name: value})
 
@@ -106,7 +111,7 @@ def flatten(params: Any) -> tuple[Layout, Array]:
     for name, value in params.items():
         if not isinstance(name, str):
             raise InvalidValueError(f"a parameter's name must be text, not {name!r}")
-        arrays.append(checked.array(f"parameter {name!r}", value))
+        arrays.append(checked.array(f"parameter {name!r}", value, copy=False))
         checked.all_finite(f"parameter {name!r}", arrays[-1])
     layout = Layout(tuple(params), tuple(array.shape for array in arrays))
     return layout, np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])

@@ -7,9 +7,11 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from pbcbf_fast._support import Array, checked
+from pbcbf_fast._support.sealed import replaced_by
 from pbcbf_fast.errors import InvalidValueError
 
 
+@replaced_by("flt.replace(escapes=...)")
 @dataclass(frozen=True)
 class Escape:
     """A feedback law that brings the plant to safety. One escape must keep every barrier.

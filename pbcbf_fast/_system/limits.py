@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pbcbf_fast._support import Array, capacity, checked
+from pbcbf_fast._support.sealed import replaced_by
 from pbcbf_fast.errors import InvalidValueError
 
 _UNBOUNDED = 1e20  # other solvers' way of writing infinity
+_REMEDY = "flt.replace(system=...)"
 
 
 def _fixed(values: Array) -> Array:
@@ -16,6 +18,7 @@ def _fixed(values: Array) -> Array:
     return values
 
 
+@replaced_by(_REMEDY)
 @dataclass(frozen=True, eq=False, init=False)
 class Box:
     """``lower <= u <= upper`` for each input (Eq. 26).
@@ -46,12 +49,17 @@ class Box:
             raise InvalidValueError(f"neutral[{j}] = {rest[j]} is outside {low[j]} to {high[j]}")
         vars(self).update(lower=_fixed(low), upper=_fixed(high), neutral=_fixed(rest))
 
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        """Pickling makes arrays writable again."""
+        vars(self).update({name: _fixed(values) for name, values in state.items()})
+
     @property
     def n_inputs(self) -> int:
         """The number of inputs."""
         return self.lower.size
 
 
+@replaced_by(_REMEDY)
 @dataclass(frozen=True)
 class Ball:
     """``|u| <= radius`` in the Euclidean norm (Eq. 32), for ``n_inputs`` inputs."""
@@ -66,12 +74,12 @@ class Ball:
     @property
     def lower(self) -> Array:
         """The least value of each input."""
-        return -self.upper
+        return _fixed(-self.upper)
 
     @property
     def upper(self) -> Array:
         """The greatest value of each input."""
-        return np.full(self.n_inputs, float(self.radius))
+        return _fixed(np.full(self.n_inputs, float(self.radius)))
 
     @property
     def neutral(self) -> Array:

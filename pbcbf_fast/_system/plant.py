@@ -1,5 +1,6 @@
 """The plant and its barriers, as the user describes them."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -7,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbcbf_fast._support import Array, capacity, checked, parameters
+from pbcbf_fast._support import Array, capacity, checked, parameters, read_only
+from pbcbf_fast._support.sealed import FirstValues, replaced_by, unsealed
 from pbcbf_fast._system.limits import Ball, Box
 from pbcbf_fast.errors import InvalidValueError
 
 
+@replaced_by("flt.replace(system=...); or for a parameter, flt.params")
 @dataclass(frozen=True, eq=False, init=False)
 class System:
     """A plant ``xdot = dynamics(x, u, p)`` with limits on its input.
@@ -75,9 +78,20 @@ class System:
 
     @property
     def _flat_params(self) -> Array:
-        return parameters.parts(self.params)[1]
+        flat: Array = unsealed(parameters.parts(self.params)[1])
+        return flat
+
+    def _sealed(self) -> "System":
+        """As a filter shows it: the same, but that a write into ``params`` is refused."""
+        layout, flat = parameters.parts(self.params)
+        if isinstance(flat, FirstValues) or not flat.size:
+            return self
+        sealed = copy.copy(self)
+        vars(sealed)["params"] = layout.views(read_only(flat).view(FirstValues))
+        return sealed
 
 
+@replaced_by("flt.replace(barriers=...)")
 @dataclass(frozen=True)
 class Barrier:
     """A safety condition ``h(x, p) >= 0``, and the hardest stop in front of it.

@@ -10,7 +10,7 @@ from pbcbf_fast._support import doubts, units
 from pbcbf_fast.errors import FileError, InvalidValueError
 from pbcbf_fast.kernels.codes import METHODS
 from pbcbf_fast.scenarios import Scenario
-from pbcbf_fast.scenarios._load import BUNDLED, load
+from pbcbf_fast.scenarios._load import BUNDLED, BareFilter, load
 from pbcbf_fast.scenarios._scenario import tick_length
 
 _FILTER_OPTIONS = (
@@ -92,6 +92,17 @@ def scenario_from(arguments: argparse.Namespace, **changes: Any) -> Scenario:
     except InvalidValueError as error:
         raise type(error)(f"{error}. Note that {doubt}") from None
     warnings.warn(doubt, stacklevel=2)
+    return scenario
+
+
+def flown_scenario(arguments: argparse.Namespace, **changes: Any) -> Scenario:
+    """The same, for a command that flies it."""
+    scenario = scenario_from(arguments, **changes)
+    if isinstance(scenario, BareFilter):
+        raise InvalidValueError(
+            f"{arguments.scenario} is a bare SafetyFilter, and to fly it needs a controller and a "
+            "start. Wrap it, as in Scenario(flt, controller, start)"
+        )
     return scenario
 
 

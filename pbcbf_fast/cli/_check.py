@@ -13,7 +13,7 @@ from pbcbf_fast.aircraft import Aircraft, _limits
 from pbcbf_fast.cli import _arguments
 from pbcbf_fast.cli._output import Result, cell, table
 from pbcbf_fast.errors import InvalidValueError
-from pbcbf_fast.scenarios._load import BUNDLED
+from pbcbf_fast.scenarios._load import BUNDLED, BareFilter
 
 PITCH_RATES_DEG_S = (5.0, 10.0, 20.0)
 
@@ -57,7 +57,11 @@ def _limit_lines(plane: Aircraft) -> str:
 
 def _check_scenario(arguments: argparse.Namespace) -> Result:
     name, scenario = arguments.scenario, _arguments.scenario_from(arguments)
-    description, found = scenario.filter.describe(), scenario.filter.predict(scenario.start)
+    description = scenario.filter.describe()
+    if isinstance(scenario, BareFilter):
+        data: dict[str, Any] = {"scenario": name, "description": description, "start": None}
+        return Result(data, f"{scenario.name}\n\n{description}")
+    found = scenario.filter.predict(scenario.start)
     ending = "settled" if found.settled else "assumed" if found.stopped.all() else "none"
     ending = ending if (found.h_p >= 0.0).all() else "lost"
     start = {"escape": found.escape, "ending": ending, "h": found.h, "h_p": found.h_p}

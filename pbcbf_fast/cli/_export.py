@@ -7,6 +7,7 @@ import shlex
 from pbcbf_fast.cli._arguments import add_scenario, scenario_from, short_name
 from pbcbf_fast.cli._output import Result, tally
 from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.scenarios._load import as_given
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def execute(arguments: argparse.Namespace) -> Result:
         name = short_name(arguments.scenario)
         name = "pbcbf" if prefix_fault(name) else name
     scenario = scenario_from(arguments)
-    done = export(scenario, arguments.out, arguments.target, name, ticks=arguments.ticks)
+    done = export(as_given(scenario), arguments.out, arguments.target, name, ticks=arguments.ticks)
     lines = [
         f"exported {name} for {done.target} to {done.folder}: {', '.join(done.files)}",
         f"code {done.code_bytes:,} bytes, workspace {done.workspace_bytes:,} bytes",

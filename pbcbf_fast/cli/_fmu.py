@@ -7,6 +7,7 @@ from pbcbf_fast._filter.account import listed
 from pbcbf_fast.cli._arguments import add_scenario, check_writable, scenario_from
 from pbcbf_fast.cli._output import Result
 from pbcbf_fast.errors import InvalidValueError
+from pbcbf_fast.scenarios._load import as_given
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,7 @@ def execute(arguments: argparse.Namespace) -> Result:
     if arguments.solver == "proxqp":
         raise InvalidValueError("an FMU always uses the direct solver; leave --solver out")
     check_writable(str(checked_path(arguments.out)))
-    done = export_fmu(scenario_from(arguments), arguments.out, arguments.fmi)
+    done = export_fmu(as_given(scenario_from(arguments)), arguments.out, arguments.fmi)
     kinds = {"inputs": done.inputs, "outputs": done.outputs, "parameters": done.parameters}
     kinds["fixed, or too large to tune"] = done.fixed
     lines = [

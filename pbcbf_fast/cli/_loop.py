@@ -31,7 +31,7 @@ def _describe(report: LoopReport) -> list[str]:
     x, nominal = (", ".join(f"{v:.6g}" for v in slowest[key]) for key in ("x", "u_nominal"))
     return [
         f"{report.ticks:,} ticks at {report.rate_hz:g} Hz"
-        + (", stopped by Ctrl-C" if report.interrupted else ""),
+        + (", stopped by Ctrl-C or SIGTERM" if report.interrupted else ""),
         timing_table({name: timing.to_dict() for name, timing in timings.items()}),
         "",
         f"step p99: {report.step_us.p99 * percent:.2f}% of the period",
@@ -47,7 +47,7 @@ def _describe(report: LoopReport) -> list[str]:
 
 def execute(arguments: argparse.Namespace) -> Result:
     with warnings.catch_warnings(record=True) as held:
-        scenario = _arguments.scenario_from(arguments)
+        scenario = _arguments.flown_scenario(arguments)
 
     def announce() -> None:  # scripts wait for the first line, so warnings come after it
         print("running; Ctrl-C stops and reports", file=sys.stderr, flush=True)

@@ -56,7 +56,7 @@ def _fly(arguments: argparse.Namespace, **changes: Any) -> list[Run]:
     scenarios = []
     for name in methods:
         try:
-            scenarios.append(_arguments.scenario_from(arguments, method=name, **changes))
+            scenarios.append(_arguments.flown_scenario(arguments, method=name, **changes))
         except ModelError as error:  # it needs a backup for each barrier, where an escape would do
             if name != "paper" or arguments.method:
                 raise
@@ -125,7 +125,7 @@ def _plot(scenario: str, manoeuvre: str | None, cases: dict[str, list[Run]], pat
 
 def execute(arguments: argparse.Namespace) -> Result:
     name, flight = arguments.scenario, _flight(arguments)
-    flt = _arguments.scenario_from(arguments, **flight).filter
+    flt = _arguments.flown_scenario(arguments, **flight).filter
     manoeuvre = arguments.manoeuvre or {"stall": "doublet", "envelope": "pull"}.get(name)
     plot = _arguments.plot_path(arguments, _arguments.short_name(name))
     if arguments.csv is not None:

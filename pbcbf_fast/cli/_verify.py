@@ -160,7 +160,7 @@ def execute(arguments: argparse.Namespace) -> Result:
 
     if arguments.replay is None and (arguments.plot, arguments.csv) != (None, None):
         raise InvalidValueError("--plot and --csv show one run: add --replay INDEX")
-    scenario = _arguments.scenario_from(arguments)
+    scenario = _arguments.flown_scenario(arguments)
     given = {name: getattr(arguments, name) for name in _CAMPAIGN_OPTIONS}
     if arguments.tolerance is not None:
         given["tolerance"] = on_every_barrier(scenario, "tolerance", arguments.tolerance)

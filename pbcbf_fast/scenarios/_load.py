@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from pbcbf_fast import SafetyFilter
 from pbcbf_fast._support.units import Quantity
 from pbcbf_fast.aircraft import Aircraft
 from pbcbf_fast.errors import FileError, InvalidValueError, PbcbfError
@@ -28,6 +29,20 @@ BUNDLED: dict[str, Callable[..., Scenario]] = {
     "cruise": cruise,
 }
 FLOWN = ("stall", "envelope")  # those that take an aircraft
+
+
+class BareFilter(Scenario):
+    """A filter that came with no controller and no start. Most commands need neither."""
+
+    @classmethod
+    def of(cls, flt: SafetyFilter) -> "BareFilter":
+        neutral = tuple(flt.system.inputs.neutral.tolist())
+        return cls(flt, lambda t, x, p: neutral, [0.0] * flt.system.n_states)
+
+
+def as_given(scenario: Scenario) -> Scenario | SafetyFilter:
+    """What the user's file held."""
+    return scenario.filter if isinstance(scenario, BareFilter) else scenario
 
 
 def load(
@@ -62,7 +77,7 @@ def _is_aircraft(name: str) -> bool:
 def _hint(reference: str) -> str:
     """What may have been meant by a name that is no scenario."""
     if reference.rstrip(":").endswith(".py"):
-        return f". Add the name of the Scenario in it, as in {reference.rstrip(':')}:name"
+        return f". Add the name of the Scenario or filter in it, as in {reference.rstrip(':')}:name"
     if reference.lower().endswith(".toml") or _is_aircraft(reference):
         return f". For an aircraft, write: stall --aircraft {shlex.quote(reference)}"
     close = difflib.get_close_matches(reference, BUNDLED, 1)
@@ -98,7 +113,8 @@ def _run_file(path: Path, name: str) -> Scenario:
     try:
         exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
         if not hasattr(module, name):
-            known = [key for key, value in vars(module).items() if isinstance(value, Scenario)]
+            kinds, defined = (Scenario, SafetyFilter), vars(module).items()
+            known = [key for kind in kinds for key, value in defined if isinstance(value, kind)]
             raise FileError(
                 f"it defines no {name!r}. Its scenarios are: {', '.join(known) or 'none'}"
             )
@@ -107,9 +123,11 @@ def _run_file(path: Path, name: str) -> Scenario:
     finally:
         # Its functions are then pickled by value, so they reach workers that lack the file.
         del sys.modules[module.__name__]
+    if isinstance(found, SafetyFilter):
+        return BareFilter.of(found)
     if not isinstance(found, Scenario):
         raise FileError(
-            f"{name} must be a Scenario or a function that returns one, "
+            f"{name} must be a Scenario, a SafetyFilter or a function that returns one, "
             f"not a {type(found).__name__}"
         )
     return found
