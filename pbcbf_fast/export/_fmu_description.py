@@ -71,17 +71,20 @@ def _variable(fmi: int, variable: Variable) -> Element:
 
 
 def _structure(fmi: int, variables: Sequence[Variable]) -> Element:
-    """Only a step changes an output, so a loop through the FMU is never algebraic."""
+    """Only a step changes an output, so a loop through the FMU is never algebraic.
+
+    At the start, each h and h_p depends on all that is known, which is said by giving no list.
+    """
     structure = Element("ModelStructure")
     outputs = [(index, v) for index, v in enumerate(variables, 1) if v.causality == "output"]
     unknowns = [(index, variable) for index, variable in outputs if variable.start is None]
     for tag, members in (("Output", outputs), ("InitialUnknown", unknowns)):
-        if fmi == 2:
-            SubElement(structure, f"{tag}s").extend(
-                Element("Unknown", index=str(index), dependencies="") for index, _ in members
-            )
-        else:
-            structure.extend(
-                Element(tag, valueReference=str(v.reference), dependencies="") for _, v in members
-            )
+        parent = SubElement(structure, f"{tag}s") if fmi == 2 else structure
+        for index, variable in members:
+            if fmi == 2:
+                unknown = SubElement(parent, "Unknown", index=str(index))
+            else:
+                unknown = SubElement(parent, tag, valueReference=str(variable.reference))
+            if tag == "Output" or variable.kind is not float:
+                unknown.set("dependencies", "")
     return structure

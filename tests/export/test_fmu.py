@@ -264,7 +264,7 @@ def test_shorter_steps_hold_the_tick(instance, shares):
         loop.compare(instance.outputs())
 
 
-@pytest.mark.parametrize("length", [2 * DT, 1.001 * DT, 0.0, -DT, np.nan, np.inf])
+@pytest.mark.parametrize("length", [2.5 * DT, 1e9 * DT, 1.001 * DT, 0.0, -DT, np.nan, np.inf])
 def test_other_steps_are_refused_by_name_and_change_nothing(instance, length, capfd):
     with refused(capfd, rf"step size of {length:.9g} s.* tick of 0\.01 s"):
         instance.step(length)
@@ -275,6 +275,67 @@ def test_a_step_across_the_end_of_a_tick_is_refused(instance, capfd):
     instance.step(0.6 * DT)
     with refused(capfd, r"step size of 0\.006 s, at 0\.006 s"):
         instance.step(0.6 * DT)
+
+
+def test_a_step_of_several_ticks_runs_each_but_certifies_nothing(made, instance, capfd):
+    loop = Loop()
+    instance.set(loop.inputs())
+    for _ in range(2):
+        instance.step(3 * DT)
+        for _ in range(3):
+            u = loop.twin.step(loop.x, [loop.push])
+        expected = [*u, *loop.twin.h, *loop.twin.h_p, Status.BAD_INPUT, False, False]
+        assert instance.outputs() == expected
+    assert capfd.readouterr().out.count("holds the state for 3 ticks, and is not certified") == 1
+    loop.fly(instance, 3)
+
+    result = fmpy.simulate_fmu(str(made.path), stop_time=20, start_values={"nominal.push": 0.25})
+    assert (result["time"][-1], result["u.push"][-1]) == (pytest.approx(20.0), 0.25)
+    assert not result["certified"].any()
+
+
+def test_the_barriers_are_calculated_at_the_start(instance):
+    instance.fmu.reset()
+    instance.fmu.enterInitializationMode()
+    instance.set({INPUTS[0]: 4.0, INPUTS[1]: 0.0})
+    assert instance.outputs()[1:3] == [4.0, 5.0]
+    instance.set({INPUTS[1]: -2.0, "p.walls[0,1]": 7.0})
+    instance.fmu.exitInitializationMode()
+    # It coasts for the tick of delay, and then takes 2 m to stop.
+    assert instance.outputs()[:4] == pytest.approx([0.0, 4.0, 3.0, 1.98], abs=1e-4)
+    assert instance.outputs()[5:] == [0, False, False]
+
+
+def test_calls_out_of_turn_are_refused(instance, capfd):
+    instance.step()
+    for jump in (0.0, 5.0):
+        with refused(capfd, rf"starts at {jump:g} s, but the last one ended at 0\.01 s"):
+            instance.fmu.doStep(jump, DT)
+    for again in (instance.fmu.enterInitializationMode, instance.fmu.exitInitializationMode):
+        with refused(capfd, "initialisation"):
+            again()
+    instance.step()
+    instance.fmu.terminate()
+    for call in (instance.step, lambda: instance.set(Loop().inputs())):
+        with refused(capfd, "after Terminate"):
+            call()
+    assert instance.outputs()[1] == START[0]
+
+    instance.fmu.reset()
+    if instance.old:
+        instance.fmu.setupExperiment(stopTime=DT)
+    instance.fmu.enterInitializationMode(**({} if instance.old else {"stopTime": DT}))
+    instance.fmu.exitInitializationMode()
+    instance.fmu.doStep(0.0, DT)
+    with refused(capfd, "after the stop time"):
+        instance.fmu.doStep(DT, DT)
+
+
+@pytest.mark.parametrize("made", [3], indirect=True, ids=["fmi3"])
+def test_event_mode_is_refused(unpacked, capfd):
+    with pytest.raises(Exception, match="nstantiate"):
+        UnderFmpy(unpacked, event_mode_used=True)
+    assert "has no event mode" in capfd.readouterr().out
 
 
 def test_an_uncertified_tick_is_logged(unpacked, capfd):

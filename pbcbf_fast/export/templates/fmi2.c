@@ -3,7 +3,7 @@ typedef int Boolean;
 
 #include "instance.c"
 
-enum { CO_SIMULATION = 1, LAST_SUCCESSFUL_TIME = 2, TERMINATED = 3 };
+enum { CO_SIMULATION = 1, LAST_SUCCESSFUL_TIME = 2, WANTS_TO_TERMINATE = 3 };
 
 typedef void Logger(void *environment, const char *name, Result, const char *category,
     const char *format, ...);
@@ -27,7 +27,7 @@ Instance *fmi2Instantiate(const char *name, int kind, const char *token, const c
     const Callbacks *callbacks, Boolean visible, Boolean logging)
 {
     const Callbacks given = callbacks ? *callbacks : (Callbacks){0};
-    return instantiate(name, token, kind == CO_SIMULATION, logging, tell,
+    return instantiate(name, token, kind == CO_SIMULATION ? NULL : "model exchange", logging, tell,
         (void (*)(void))given.logger, given.environment);
 }
 
@@ -42,13 +42,12 @@ Result fmi2SetDebugLogging(Instance *self, Boolean on, size_t count, const char 
 Result fmi2SetupExperiment(Instance *self, Boolean has_tolerance, double tolerance,
     double start_time, Boolean has_stop, double stop_time)
 {
-    self->state.reals[TIME] = start_time;
-    return OK;
+    return set_times(self, start_time, has_stop, stop_time);
 }
 
-Result fmi2EnterInitializationMode(Instance *self) { return OK; }
+Result fmi2EnterInitializationMode(Instance *self) { return initialise(self); }
 Result fmi2ExitInitializationMode(Instance *self) { return start(self); }
-Result fmi2Terminate(Instance *self) { return OK; }
+Result fmi2Terminate(Instance *self) { return terminate(self); }
 Result fmi2Reset(Instance *self) { return restart(self); }
 
 Result fmi2DoStep(Instance *self, double time, double length, Boolean no_going_back)
@@ -110,7 +109,7 @@ Result fmi2GetRealStatus(Instance *self, int kind, double *value)
 Result fmi2GetBooleanStatus(Instance *self, int kind, Boolean *value)
 {
     *value = false;
-    return kind == TERMINATED ? OK : DISCARD;
+    return kind == WANTS_TO_TERMINATE ? OK : DISCARD;
 }
 
 NO_VARIABLES(fmi2GetString)

@@ -19,13 +19,15 @@ Instance *fmi3InstantiateCoSimulation(const char *name, const char *token, const
     bool visible, bool logging, bool event_mode, bool early_return, const Reference intermediate[],
     size_t count, void *environment, Logger *logger, void (*update)(void))
 {
-    return instantiate(name, token, true, logging, tell, (void (*)(void))logger, environment);
+    const char *unsupported = event_mode ? "event mode" : NULL;
+    return instantiate(name, token, unsupported, logging, tell, (void (*)(void))logger, environment);
 }
 
 Instance *fmi3InstantiateModelExchange(const char *name, const char *token, const char *resources,
     bool visible, bool logging, void *environment, Logger *logger)
 {
-    return instantiate(name, token, false, logging, tell, (void (*)(void))logger, environment);
+    const char *unsupported = "model exchange or scheduled execution";
+    return instantiate(name, token, unsupported, logging, tell, (void (*)(void))logger, environment);
 }
 
 /* Its further arguments are callbacks that are never used. */
@@ -43,19 +45,18 @@ Result fmi3SetDebugLogging(Instance *self, bool on, size_t count, const char *ca
 Result fmi3EnterInitializationMode(Instance *self, bool has_tolerance, double tolerance,
     double start_time, bool has_stop, double stop_time)
 {
-    self->state.reals[TIME] = start_time;
-    return OK;
+    return initialise(self) == OK ? set_times(self, start_time, has_stop, stop_time) : ERROR;
 }
 
 Result fmi3ExitInitializationMode(Instance *self) { return start(self); }
-Result fmi3Terminate(Instance *self) { return OK; }
+Result fmi3Terminate(Instance *self) { return terminate(self); }
 Result fmi3Reset(Instance *self) { return restart(self); }
 
 Result fmi3DoStep(Instance *self, double time, double length, bool no_going_back, bool *event,
-    bool *terminate, bool *returned_early, double *reached)
+    bool *wants_to_end, bool *returned_early, double *reached)
 {
     const Result result = step(self, time, length);
-    *event = *terminate = *returned_early = false;
+    *event = *wants_to_end = *returned_early = false;
     *reached = self->state.reals[TIME];
     return result;
 }
