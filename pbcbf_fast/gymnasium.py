@@ -1,12 +1,16 @@
 """A filter between an agent and a Gymnasium environment."""
 
+import base64
 import copy
+import io
 import math
 import numbers
+import pickle
 import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, SupportsFloat
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Self, SupportsFloat
 
+import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -26,8 +30,9 @@ __all__ = ["SafeAction"]
 class SafeAction(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
     """Filters each action, with one tick for each step of the environment.
 
-    A step's ``info`` gains ``safety_status``, ``safety_certified``, ``safety_action``, which the
-    environment got, and ``safety_change``, that action's Euclidean distance from the agent's.
+    A step's ``info`` gains ``safety_status``, ``safety_certified``, ``safety_settled``,
+    ``safety_action``, which the environment got, and ``safety_change``, that action's Euclidean
+    distance from the agent's.
 
     Args:
         env: Its actions are a ``Box`` of floats, with one entry for each of the filter's inputs.
@@ -42,6 +47,7 @@ class SafeAction(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordC
         flt: SafetyFilter,
         state: Callable[[Any], ArrayLike] | None = None,
     ) -> None:
+        flt, state = _Stored.unpacked(flt), _Stored.unpacked(state)
         if not isinstance(env, gymnasium.Env):
             raise InvalidValueError(
                 f"env must be a gymnasium.Env, not {env!r}. For a vector of them, wrap each one"
@@ -56,11 +62,15 @@ class SafeAction(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordC
         _warn_of_another_tick(env, flt.dt)
         # A deep copy of `state` would leave a bound method reading a copy of the environment.
         gymnasium.utils.RecordConstructorArgs.__init__(
-            self, flt=copy.copy(flt), state=state, _disable_deepcopy=True
+            self,
+            flt=_Stored.of(copy.copy(flt)),
+            state=state and _Stored.of(state),
+            _disable_deepcopy=True,
         )
         gymnasium.ActionWrapper.__init__(self, env)
         self.filter, self._state = copy.copy(flt), state or np.ravel
         self._x: Array | None = None
+        self._autoresets = [w for w in _layers(env) if isinstance(w, gymnasium.wrappers.Autoreset)]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -86,16 +96,64 @@ class SafeAction(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordC
         report = {
             "safety_status": status,
             "safety_certified": status.certified,
+            "safety_settled": self.filter.settled,
             "safety_action": sent.copy(),
             "safety_change": math.dist(sent.ravel().tolist(), np.ravel(action).tolist()),
         }
+        restarts = any(wrapper.autoreset for wrapper in self._autoresets)
         observation, reward, terminated, truncated, info = self.env.step(sent)
+        if restarts:  # that step ignored its action, and began an episode
+            self.filter.reset()
         self._observe(observation)
         return observation, reward, terminated, truncated, info | report
 
     def _observe(self, observation: Any) -> None:
         self._x = None  # should `state` fail, the last one must not pass for the present
         self._x = checked.vector("the state", self._state(observation), self.filter.system.n_states)
+
+
+def _layers(env: gymnasium.Env[Any, Any]) -> Iterator[gymnasium.Env[Any, Any]]:
+    while isinstance(env, gymnasium.Wrapper):
+        yield env
+        env = env.env
+
+
+class _Stored(str):
+    """An argument as a spec records it: a pickle in text, which JSON can hold, and the original."""
+
+    PREFIX = "pickle:"
+    original: Any
+
+    @classmethod
+    def of(cls, value: Any) -> Any:
+        """Or the value itself, where a pickle could not stand for it."""
+        try:
+            _Pickler(content := io.BytesIO()).dump(value)
+        except Exception:
+            return value
+        stored = cls(cls.PREFIX + base64.b64encode(content.getbuffer()).decode())
+        stored.original = value
+        return stored
+
+    @classmethod
+    def unpacked(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given.original
+        if isinstance(given, str) and given.startswith(cls.PREFIX):
+            return pickle.loads(base64.b64decode(given.removeprefix(cls.PREFIX)))
+        return given
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __repr__(self) -> str:
+        return repr(self.original)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def persistent_id(self, value: Any) -> None:
+        if isinstance(value, gymnasium.Env):
+            raise pickle.PicklingError("it would read a copy of the environment, which never moves")
 
 
 class _Actions:

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pbcbf_fast import Ball, Barrier, Box, SafetyFilter, Status, System
+from pbcbf_fast import Ball, Barrier, Box, Escape, SafetyFilter, Status, System
 from pbcbf_fast.errors import InvalidValueError
 
 gymnasium = pytest.importorskip("gymnasium")
+from gymnasium.envs.registration import EnvSpec  # noqa: E402
 from gymnasium.spaces import Box as Space  # noqa: E402
 from gymnasium.utils.env_checker import check_env  # noqa: E402
 
@@ -63,6 +64,7 @@ def test_each_step_is_a_tick_and_the_wall_is_kept():
         assert abs(got) <= LIMIT
         assert (info["safety_status"], info["safety_certified"]) == (twin.status, True)
         assert (info["safety_action"].item(), info["safety_change"]) == (got, abs(got + 0.25))
+        assert info["safety_settled"] is twin.settled
         assert (info["own"], ended) == (1, False)
         x = following
     assert steps[0][4]["safety_change"] == 0.0
@@ -96,6 +98,33 @@ def test_environments_of_a_vector_have_a_filter_each():
         info = envs.step(np.array([[[-0.25]], [[0.25]]], np.float32))[4]
     assert info["safety_status"].tolist() == [Status.FILTERED, Status.PASSED]
     assert [env.filter.counts["ticks"] for env in envs.envs] == [100, 100]
+
+
+def test_an_inner_autoreset_resets_the_filter():
+    inner = gymnasium.wrappers.Autoreset(gymnasium.wrappers.TimeLimit(Cart(), 3))
+    env = SafeAction(gymnasium.wrappers.ClipReward(inner, 0.0, 1.0), wall())
+    env.reset()
+    ticks = [env.step([[0.1]]) and env.filter.counts["ticks"] for _ in range(9)]
+    assert ticks == [1, 2, 3, 0, 1, 2, 3, 0, 1]
+
+
+def test_a_settled_step_says_so():
+    env = SafeAction(Cart(), wall().replace(escapes=[Escape.brake()]))
+    assert ram(env, 1)[0][4]["safety_settled"] is True
+
+
+def test_its_spec_goes_through_json(monkeypatch):
+    monkeypatch.setattr(gymnasium, "cart_for_a_test", Cart, raising=False)
+    spec = EnvSpec("Cart-v0", "gymnasium:cart_for_a_test", disable_env_checker=True)
+    env = SafeAction(spec.make(), wall(), state=lambda observation: observation - [0.5, 0.0])
+    again = EnvSpec.from_json(env.spec.to_json()).make()
+    assert [step[0].tolist() for step in ram(again)] == [step[0].tolist() for step in ram(env)]
+    assert again.unwrapped.x[0] == pytest.approx(0.5, abs=1e-3)
+
+    inner = spec.make()
+    bound = SafeAction(inner, wall(), state=lambda _: inner.unwrapped.x)
+    with pytest.raises(TypeError, match="not JSON serializable"):
+        bound.spec.to_json()
 
 
 def test_rounding_never_leaves_the_limits():
