@@ -30,6 +30,7 @@ def complaint(system: System, program: Program) -> str | None:
     more = f", and so have {changed.size - 1} more" if changed.size > 1 else ""
     return (
         f"params[{system._layout.name_at(int(places[k]))!r}] is fixed when the filter is built, "
-        f"but has changed from {0.5 * (low[k] + high[k]):.6g} to {now[k]:.6g}{more}. No tick is "
-        "certified until that is undone. For another value, build another filter"
+        f"but has changed from {0.5 * (low[k] + high[k]):.6g} to {now[k]:.6g}{more}. What was made "
+        "from it, such as an input limit, cannot follow, so no tick is certified until that is "
+        "undone. For another value, build another filter"
     )
