@@ -2,7 +2,7 @@
 
 import copy
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +13,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
 from std_msgs.msg import Float64MultiArray, UInt8
 
 from pbcbf_fast import SafetyFilter, Status
@@ -21,6 +22,7 @@ from pbcbf_fast.errors import SetupError
 
 REPORT_SECONDS = 1.0
 PACE_TOLERANCE = 0.1  # the share of a tick by which states may come early or late, on average
+PACE_GAPS = 20  # over this many, so that one late state is not taken for a pace
 _WAKE_SECONDS = 0.05  # how often an idle node looks whether it should stop
 
 
@@ -30,32 +32,41 @@ class FilterNode:
     Ticks follow the states, since a timer would certify one that is up to a tick old.
     """
 
-    def __init__(self, node: Any, flt: SafetyFilter, timeout: float) -> None:
-        self.node, self.filter, self.timeout = node, copy.copy(flt), timeout
+    def __init__(
+        self, node: Any, flt: SafetyFilter, timeout: float, nominal_timeout: float
+    ) -> None:
+        self.node, self.filter = node, copy.copy(flt)
+        self.timeout, self.nominal_timeout = timeout, nominal_timeout
         self.statuses: Counter[Status] = Counter()
         self.bad_states = 0
         self._nominal: Array | None = None
-        self._state_fault = self._nominal_fault = self._reported_fault = ""
-        self._last_state_ns: int | None = None
-        self._gaps, self._gaps_ns = 0, 0  # between good states, since the pace was last judged
-        self._wrong_pace = ""
+        self._nominal_fault = self._fault = ""
+        self._nominal_ns = 0  # when that came
+        self._arrivals_ns: deque[int] = deque(maxlen=PACE_GAPS + 1)  # of good states in a row
+        self._status: Status | None = None  # as it was last published
 
         self._command = node.create_publisher(Float64MultiArray, "~/command", 1)
-        self._status = node.create_publisher(UInt8, "~/status", 10)
+        self._verdict = node.create_publisher(UInt8, "~/status", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # Best effort hears any publisher. The nominal input is first, so it is taken first.
         newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
         node.create_subscription(Float64MultiArray, "~/nominal", self._on_nominal, newest)
-        node.create_subscription(Float64MultiArray, "~/state", self._on_state, newest)
+        # Humble's executor passes the message alone, without the time at which it was sent.
+        on_state = self._on_state if hasattr(Subscription, "CallbackType") else self._on_bare_state
+        node.create_subscription(Float64MultiArray, "~/state", on_state, newest)
         self._deadline = node.create_timer(timeout, self._on_deadline)
         self._blind = node.create_timer(flt.dt, self._on_silence)
         self._blind.cancel()
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # a simulator's clock may be paused
-        node.create_timer(REPORT_SECONDS, self._on_report, clock=steady)
+        node.create_timer(REPORT_SECONDS, self._report, clock=steady)
 
     def _on_nominal(self, message: Any) -> None:
         inputs = self.filter.system.n_inputs
         self._nominal, self._nominal_fault = _vector("the nominal input", message.data, inputs)
+        self._nominal_ns = self.node.get_clock().now().nanoseconds
+
+    def _on_bare_state(self, message: Any) -> None:
+        self._on_state(message, {"source_timestamp": 0})
 
     def _on_state(self, message: Any, delivery: Mapping[str, Any]) -> None:
         self._blind.cancel()
@@ -76,53 +87,58 @@ class FilterNode:
         unknown = np.full(self.filter.system.n_states, np.nan)
         self._tick(unknown, f"the state is stale: none came for {self.timeout:g} s")
 
-    def _tick(self, x: Array, fault: str) -> None:
-        flt = self.filter
-        u = flt.step(x, flt.system.inputs.neutral if self._nominal is None else self._nominal)
-        status = flt.status
+    def _wanted(self, now: int) -> tuple[Array, str]:
+        """The nominal input, and its fault. A dead controller's gives way to neutral."""
+        neutral = self.filter.system.inputs.neutral
+        if self._nominal is None:
+            return neutral, ""
+        if 1e-9 * abs(now - self._nominal_ns) > self.nominal_timeout:  # a simulator may rewind
+            return neutral, f"the nominal input is stale: none came for {self.nominal_timeout:g} s"
+        return self._nominal, self._nominal_fault
+
+    def _pace_fault(self, now: int) -> str:
+        """A tick is certified only for an output that is held for just that long."""
+        arrivals, tick = self._arrivals_ns, self.filter.dt
+        arrivals.append(now)
+        drift = 1e-9 * (now - arrivals[0]) - (len(arrivals) - 1) * tick
+        if abs(drift) <= PACE_TOLERANCE * PACE_GAPS * tick:
+            return ""
+        pace = "less" if drift > 0.0 else "more"
+        return f"states come {pace} often than they should, but ticks are certified for {tick:g} s"
+
+    def _tick(self, x: Array, state_fault: str) -> None:
+        now = self.node.get_clock().now().nanoseconds
+        if state_fault or (self._arrivals_ns and now < self._arrivals_ns[-1]):
+            self._arrivals_ns.clear()
+        nominal, nominal_fault = self._wanted(now)
+        pace_fault = "" if state_fault else self._pace_fault(now)
+        cause = state_fault or nominal_fault or pace_fault
+        u = self.filter.step(x, nominal)
+        status = self._status = Status.BAD_INPUT if cause else self.filter.status
         assert status is not None
-        self._status.publish(UInt8(data=int(status)))
+        self._verdict.publish(UInt8(data=int(status)))
         self._command.publish(Float64MultiArray(data=u.tolist()))
 
         self.statuses[status] += 1
-        self.bad_states += bool(fault)
-        self._state_fault, now = fault, self.node.get_clock().now().nanoseconds
-        if not fault and self._last_state_ns is not None:
-            self._gaps, self._gaps_ns = self._gaps + 1, self._gaps_ns + now - self._last_state_ns
-        self._last_state_ns = None if fault else now
-        if self._fault() != self._reported_fault:
+        self.bad_states += bool(state_fault)
+        fault = f"not certified: {status.name}" + (f", as {cause}" if cause else "")
+        before, self._fault = self._fault, "" if status.certified else fault
+        if self._fault != before:
             self._report()
 
-    def _fault(self) -> str:
-        """Why the last tick is not certified, if it is not."""
-        status = self.filter.status
-        if status is None or status.certified:
-            return ""
-        cause = self._state_fault or self._nominal_fault
-        return f"not certified: {status.name}" + (f", as {cause}" if cause else "")
-
-    def _on_report(self) -> None:
-        if self._gaps >= 2 / PACE_TOLERANCE:  # so that one late state is not taken for a pace
-            gap, tick = 1e-9 * self._gaps_ns / self._gaps, self.filter.dt
-            warning = f"states come every {gap:.3g} s, but ticks are certified for {tick:g} s"
-            self._wrong_pace = warning if abs(gap - tick) > PACE_TOLERANCE * tick else ""
-            self._gaps = self._gaps_ns = 0
-        self._report()
-
     def _report(self) -> None:
-        flt, self._reported_fault = self.filter, self._fault()
-        doubt = "no nominal input has come" if self._nominal is None else self._wrong_pace
-        if flt.status is None:
+        flt, status = self.filter, self._status
+        if status is None:
             level, message = DiagnosticStatus.STALE, "no state has come"
-        elif self._reported_fault:
-            level, message = DiagnosticStatus.ERROR, self._reported_fault
-        elif doubt:
-            level, message = DiagnosticStatus.WARN, doubt
+        elif self._fault:
+            level, message = DiagnosticStatus.ERROR, self._fault
+        elif self._nominal is None:
+            level, message = DiagnosticStatus.WARN, "no nominal input has come"
         else:
-            level, message = DiagnosticStatus.OK, f"certified: {flt.status.name}"
+            level, message = DiagnosticStatus.OK, f"certified: {status.name}"
         values = {
-            "status": flt.status.name if flt.status else "",
-            "settled": flt.settled,
+            "status": status.name if status else "",
+            "settled": flt.settled and not self._fault,
             "escape": flt.escape or "",
             "least h_p": float(flt.h_p.min()),
             "ticks": self.statuses.total(),
@@ -150,6 +166,7 @@ def _vector(what: str, data: Sequence[float], length: int) -> tuple[Array, str]:
 def spin(
     flt: SafetyFilter,
     timeout: float,
+    nominal_timeout: float,
     ros_arguments: Sequence[str],
     on_start: Callable[[dict[str, str]], object],
     finished: Callable[[], bool],
@@ -167,7 +184,7 @@ def spin(
         context.try_shutdown()
         raise SetupError(f"ROS cannot start the node: {error}") from None
     try:
-        served = FilterNode(node, flt, timeout)
+        served = FilterNode(node, flt, timeout, nominal_timeout)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
         roles = ("state", "nominal", "command", "status")

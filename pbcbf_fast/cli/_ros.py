@@ -13,6 +13,7 @@ from pbcbf_fast.cli._output import Result, tally
 from pbcbf_fast.cli._signals import stopping_on_signals
 
 STALE_TICKS = 1.5  # under 2, so that a single lost state is noticed
+STALE_NOMINAL = 0.5  # s, as for a mobile base's velocity commands; a controller may be slow
 _ADVICE = "Source the setup.bash of ROS 2, and use that installation's Python"
 
 
@@ -21,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     stale = f"after which a state is stale (default: {STALE_TICKS} ticks)"
     add("--timeout", type=float, metavar="SECONDS", help=stale)
+    silent = f"after which the nominal input gives way to neutral (default: {STALE_NOMINAL})"
+    add("--nominal-timeout", type=float, metavar="SECONDS", help=silent)
     add("--seconds", type=float, help="stop after this long; by default, at Ctrl-C or SIGTERM")
     add("--ros-args", nargs=argparse.REMAINDER, default=[], help="all that follows is for ROS")
 
@@ -38,6 +41,9 @@ def execute(arguments: argparse.Namespace) -> Result:
     timeout = STALE_TICKS * flt.dt
     if arguments.timeout is not None:
         timeout = checked.number("timeout", arguments.timeout, flt.dt, capacity.RUN_SECONDS)
+    patience = max(STALE_NOMINAL, timeout)
+    if (given := arguments.nominal_timeout) is not None:
+        patience = checked.number("nominal-timeout", given, flt.dt, capacity.RUN_SECONDS)
 
     def start(topics: dict[str, str]) -> None:
         nonlocal end
@@ -56,7 +62,9 @@ def execute(arguments: argparse.Namespace) -> Result:
         end = -math.inf
 
     with stopping_on_signals(stop):
-        report = spin(flt, timeout, arguments.ros_args, start, lambda: time.monotonic() >= end)
+        report = spin(
+            flt, timeout, patience, arguments.ros_args, start, lambda: time.monotonic() >= end
+        )
     text = (
         f"{report['ticks']:,} ticks, {report['bad_states']:,} on a stale or bad state\n"
         f"statuses: {tally(report['statuses'])}"

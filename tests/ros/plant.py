@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from unittest import mock
 
 LINKS = json.loads(subprocess.check_output(["ip", "-json", "link", "show", "up"]))
 if [link["ifname"] for link in LINKS if link] != ["lo"]:
@@ -61,8 +62,11 @@ class Link:
             assert self.process.poll() is None, "the node has ended"
             return self.reports and self.reports[-1]["nominal input received"] == "True"
 
-        wait(connected, lambda: self.nominal.publish(Float64MultiArray(data=[PUSH])))
+        wait(connected, self.push)
         return self.reports[-1]
+
+    def push(self):
+        self.nominal.publish(Float64MultiArray(data=[PUSH]))
 
     def answer(self, cause):
         """The command and status of the tick that ``cause()`` sets off."""
@@ -98,6 +102,7 @@ def in_lockstep(link):
     heard, x = {"before": link.connect(), "flight": []}, [2.0, 0.0]
     for tick in range(200):
         set_clock(tick)
+        link.push()
         u, status = link.answer(lambda x=x: link.send(x))
         heard["flight"].append([x, u, status])
         x = [x[0] + DT * (x[1] + 0.5 * DT * u), x[1] + DT * u]
@@ -108,6 +113,11 @@ def in_lockstep(link):
     heard["doomed"] = [link.answer(lambda: link.send([0.1, -3.0])), link.report("UNRECOVERABLE")]
     heard["hurried"] = [link.answer(lambda: link.send([9.0, 0.0])) for _ in range(40)]
     heard["pace"] = link.report("states come")
+    link.answer(lambda: set_clock(300))  # which is also a silence of the states
+    heard["abandoned"] = [
+        link.answer(lambda: link.send([9.0, 0.0])),
+        link.report("nominal input is"),
+    ]
     return heard | {"summary": link.stop(signal.SIGINT)}
 
 
@@ -120,14 +130,33 @@ def in_real_time(link):
     time.sleep(0.5)
     link.process.send_signal(signal.SIGCONT)
     heard["late"] = link.report("too long ago")
-    wait(lambda: link.statuses[-1] == 1, lambda: link.send([9.0, 0.0]))
+    wait(lambda: link.statuses[-1] == 1, lambda: (link.push(), link.send([9.0, 0.0])))
     heard["fresh"] = link.report("certified: PASSED")
     return heard | {"summary": link.stop(signal.SIGTERM)}
 
 
+def as_humble_calls_it():
+    """Its subscriptions know no CallbackType, and their callbacks get the message alone."""
+    from pbcbf_fast import _ros
+    from pbcbf_fast.scenarios._load import load
+
+    own = rclpy.create_node("humble")
+    with mock.patch.object(_ros, "Subscription", object):
+        served = _ros.FilterNode(own, load(SCENARIO).filter, 1.0, 1.0)
+    [state] = [each for each in own.subscriptions if each.topic_name.endswith("/state")]
+    state.callback(Float64MultiArray(data=[9.0, 0.0]))
+    return list(served.statuses.elements())
+
+
 with ExitStack() as cleanup:
-    simulated = Link(cleanup, "simulated", ["--timeout", "0.175"], ["-p", "use_sim_time:=true"])
+    simulated = Link(
+        cleanup,
+        "simulated",
+        ["--timeout", "0.175", "--nominal-timeout", "2"],
+        ["-p", "use_sim_time:=true"],
+    )
     heard = {"lockstep": in_lockstep(simulated)}
     heard["real"] = in_real_time(Link(cleanup, "real", []))
+heard["humble"] = as_humble_calls_it()
 mistaken = subprocess.run([*COMMAND, "--ros-args", "--nonsense"], capture_output=True, check=False)
 print(json.dumps(heard | {"mistake": [mistaken.returncode, mistaken.stderr.decode()]}))

@@ -73,13 +73,24 @@ def test_a_lost_barrier_and_a_wrong_pace_are_reported(heard):
     (answer, report), pace = heard["lockstep"]["doomed"], heard["lockstep"]["pace"]
     assert answer == [1.0, Status.UNRECOVERABLE]
     assert (report["level"], report["message"]) == (ERROR, "not certified: UNRECOVERABLE")
-    assert pace["level"] == WARN
+    assert (pace["level"], pace["settled"]) == (ERROR, "False")
+    assert heard["lockstep"]["hurried"][-1] == [-1.0, Status.BAD_INPUT]
     assert pace["message"].endswith("but ticks are certified for 0.05 s")
+
+
+def test_a_dead_controllers_input_gives_way_to_neutral(heard):
+    answer, report = heard["lockstep"]["abandoned"]
+    assert (answer, report["level"]) == ([0.0, Status.BAD_INPUT], ERROR)
+    assert report["message"].endswith("the nominal input is stale: none came for 2 s")
+
+
+def test_a_state_is_taken_without_its_delivery(heard):
+    assert heard["humble"] == [Status.PASSED]
 
 
 def test_a_signal_ends_it_with_a_report(heard):
     summary = heard["lockstep"]["summary"]
-    assert (summary["ticks"], summary["bad_states"]) == (244, 3)
+    assert (summary["ticks"], summary["bad_states"]) == (246, 4)
     assert heard["real"]["summary"]["topics"]["command"] == "/real/command"
 
 
