@@ -6,8 +6,8 @@ from ..codes import HARMONICS, STEADY_LAW
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import derivative
-from ..numerics.taylor import sine_and_cosine
-from ..numerics.vectors import all_finite, copy, dot
+from ..numerics.lanes import add_scaled_row, add_scaled_rows
+from ..numerics.vectors import add_scaled, all_finite, copy, dot, fill
 from ..primitives import called, inlined, size, stack
 
 TRIM_STEPS = 60
@@ -15,41 +15,60 @@ TRIMMED = 1e-14  # a correction under this share of a value is rounding
 
 
 @inlined
-def _turn_gain(work: Workspace, place: int, x: Pointer, error: Pointer, u: Pointer) -> None:
+def _turn(work: Workspace, place: int, lanes: int, x: Pointer, terms: Pointer) -> None:
     """Add the harmonics of the heading, which is an angle or the direction of a unit vector."""
-    n, m, rows = size.states, size.inputs, work.heading + 3 * place * size.states
-    cosine, sine = dot(n, rows + n, x), dot(n, rows + 2 * n, x)
-    length = math.sqrt(cosine * cosine + sine * sine)
-    if length > 0.0:
-        cosine, sine = cosine / length, sine / length
-    else:
-        sine, cosine = sine_and_cosine(dot(n, rows, x))
-    gain = work.gain + place * HARMONICS * m * n
-    for weight in (cosine, sine, cosine * cosine - sine * sine, 2.0 * cosine * sine):
-        gain = gain + m * n
-        for j in range(m):
-            u[j] -= weight * dot(n, gain + j * n, error)
+    heading = stack(3 * size.lanes)
+    n, rows = size.states, work.heading + 3 * place * size.states
+    cosine, sine, each = heading + lanes, heading + 2 * lanes, size.inputs * lanes
+    is_vector = False
+    fill(3 * lanes, 0.0, heading)
+    for k in range(3):
+        for i in range(n):
+            if rows[k * n + i] != 0.0:  # few states count, and a test is quicker than a sum
+                total, is_vector = heading + k * lanes, k > 0
+                add_scaled_rows(1, lanes, total, rows[k * n + i], x + i * lanes, total)
+    for lane in range(lanes if is_vector else 0):
+        length = math.sqrt(cosine[lane] * cosine[lane] + sine[lane] * sine[lane])
+        cosine[lane] = cosine[lane] / length if length > 0.0 else 1.0
+        sine[lane] = sine[lane] / length if length > 0.0 else 0.0
+    for lane in range(0 if is_vector else lanes):
+        cosine[lane], sine[lane] = math.cos(heading[lane]), math.sin(heading[lane])
+    for j in range(size.inputs):
+        for lane in range(lanes):
+            c, s, own = cosine[lane], sine[lane], terms + (j * lanes + lane)
+            twice = (c * c - s * s) * own[3 * each] + 2.0 * c * s * own[4 * each]
+            own[0] += c * own[each] + s * own[2 * each] + twice
 
 
 @inlined
-def steady_input(work: Workspace, place: int, x: Pointer, u: Pointer) -> None:
+def steady_input(work: Workspace, place: int, lanes: int, x: Pointer, u: Pointer) -> None:
     """Write the input of the law in that place among the escapes, before any limit."""
-    error = stack(size.states)
-    n, m = size.states, size.inputs
-    for i in range(n):
-        error[i] = x[i] - work.trim_state[place * n + i]
-    copy(m, work.trim_input + place * m, u)
+    state, trim, error = stack(size.states), stack(size.inputs), stack(size.lanes)
+    terms = stack(HARMONICS * size.inputs * size.lanes)
+    n, m, count = size.states, size.inputs, HARMONICS * size.inputs
+    copy(n, work.trim_state + place * n, state)
+    copy(m, work.trim_input + place * m, trim)
     for k in range(n if size.pushes else 0):  # the trim moves to counter a push
         push = work.bias[k] - work.error[k]
         if push != 0.0:
             for i in range(n):
-                error[i] += push * work.state_per_rate[(place * n + i) * n + k]
+                state[i] -= push * work.state_per_rate[(place * n + i) * n + k]
             for j in range(m):
-                u[j] -= push * work.input_per_rate[(place * m + j) * n + k]
-    for j in range(m):
-        u[j] -= dot(n, work.gain + (place * HARMONICS * m + j) * n, error)
+                trim[j] -= push * work.input_per_rate[(place * m + j) * n + k]
+    fill(count * lanes, 0.0, terms)
+    for i in range(n):
+        gain = work.gain + (place * n + i) * count
+        for lane in range(lanes):
+            error[lane] = x[i * lanes + lane] - state[i]
+        if lanes == 1:
+            add_scaled(count, terms, error[0], gain, terms)
+        for k in range(0 if lanes == 1 else count):
+            add_scaled_row(terms + k * lanes, gain[k], error, terms + k * lanes)
     if work.turns[place]:
-        _turn_gain(work, place, x, error, u)
+        _turn(work, place, lanes, x, terms)
+    for j in range(m):
+        for lane in range(lanes):
+            u[j * lanes + lane] = trim[j] - terms[j * lanes + lane]
 
 
 @inlined

@@ -4,15 +4,16 @@ import math
 
 from ..codes import EVERY
 from ..escapes.held import held_inputs
-from ..escapes.integrate import HELD, fly_segment, interpolate
+from ..escapes.integrate import interpolate, step_lanes
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import barrier_lanes, derivative_lanes
-from ..numerics.lanes import spread
+from ..numerics.lanes import copy_rows, spread
 from ..numerics.vectors import copy, fill
 from ..paper.stop import predict_lanes
 from ..primitives import called, inlined, size, stack
 from .noise import aim, is_boxed, row_heights
+from .remote import is_remote
 
 NUDGE_SHARE = 1e-4  # lanes start this share of a prediction step apart,
 WIDEST_NUDGE = 0.03  # or up to this, where the states are so large that rounding would show
@@ -28,6 +29,9 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
     span, soonest, last = held / work.hold_steps, math.inf, 0.0
     for barrier in range(size.barriers):
         due[barrier] = work.stop_time[barrier] * (1.0 / span)  # in steps
+        if is_remote(work, barrier):
+            due[barrier] = math.inf
+            continue
         if due[barrier] > 0.0:
             soonest, last = min(soonest, due[barrier]), max(last, due[barrier])
         else:
@@ -41,8 +45,10 @@ def heights_at_stops(work: Workspace, used: int, x: Pointer, h: Pointer) -> None
         if step % work.hold_steps == 0:
             held_inputs(work, work.chosen, used, held, segment + 2 * count, u)
             derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
-        copy(2 * count, segment + 2 * count, segment)
-        fly_segment(work, HELD, size.lanes, span, u, segment)
+        copy_rows(2 * size.states, size.lanes, segment + 2 * count, segment)
+        step_lanes(work, span, u, segment)
+        if soonest <= step + 1 + HAIR or (step + 1) % work.hold_steps != 0:
+            derivative_lanes(work, segment + 2 * count, u, segment + 3 * count)
         if soonest > step + 1 + HAIR:
             continue
         soonest, reached = math.inf, math.nan
@@ -87,7 +93,8 @@ def escape_rates(work: Workspace, now: Pointer, rates: Pointer) -> None:
     seconds = _nudge(work, now, nothing, nudged)
     heights_at_stops(work, size.inputs + 2, nudged, rates)
     for barrier in range(size.barriers):
-        _to_rates(seconds, rates + barrier * size.lanes)
+        if not is_remote(work, barrier):
+            _to_rates(seconds, rates + barrier * size.lanes)
 
 
 @called
