@@ -36,6 +36,12 @@ class Bench:
         outputs, statuses = np.empty_like(nominals), np.zeros(count, dtype=np.int64)
         return Job(lambda: flt._replay(states, nominals, outputs, statuses), count)
 
+    @staticmethod
+    def run(flt, states, nominals):
+        """A whole run from its start, since a filter remembers its last tick."""
+        arrays = states.copy(), nominals.copy(), nominals.copy(), np.zeros(len(states), np.int64)
+        return Job(lambda: (flt.reset(), flt._replay(*arrays)), len(states))
+
     def measure(self, name, job):
         """Time a job with pytest-benchmark, and report the median cost of one operation."""
         self._benchmark.extra_info["operations_per_call"] = job.count

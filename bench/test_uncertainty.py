@@ -20,10 +20,8 @@ OPTIONS = {
 
 
 def replay(bench, scenario):
-    """The scenario's own run, since these filters remember the last tick."""
-    flt, flown = scenario.filter, scenario.simulate()
-    arrays = flown.x.copy(), flown.u_nominal.copy(), flown.u.copy(), flown.status.copy()
-    return bench.job(lambda: (flt.reset(), flt._replay(*arrays)), len(flown.t))
+    flown = scenario.simulate()
+    return bench.run(scenario.filter, flown.x, flown.u_nominal)
 
 
 @pytest.mark.parametrize("name", OPTIONS)

@@ -23,6 +23,13 @@ class Status(IntEnum):
     MISMATCH = 8
     """The measured motion contradicts the declared bounds. The output still does its best."""
 
+    def __str__(self) -> str:
+        return self.name
+
+    def __format__(self, spec: str) -> str:
+        """Its name, but its number where a number's format is asked for, as by ``d``."""
+        return format(self.name if spec[-1:] in ("", "s") else self.value, spec)
+
     @property
     def certified(self) -> bool:
         """Whether the output met the method's safety condition for every barrier."""
@@ -77,3 +84,4 @@ HARMONICS = 5
 
 
 CACHE_LINE = 64  # bytes; a row of lanes that straddles two is slow to store
+LOOK_AHEAD_TICKS = 3  # over which a row counts the change in h, against chatter

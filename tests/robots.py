@@ -4,10 +4,9 @@ Each gives n, low, high, neutral, dt, seconds, start, dynamics(x, u), h(x) and p
 """
 
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
-
-from pbcbf_fast import Barrier, Box, SafetyFilter, System
 
 
 def quadrotor():
@@ -295,7 +294,41 @@ ROBOTS = {"quadrotor": quadrotor, "arm": arm, "panda": panda}
 
 def protected(task, **options):
     """A filter for one of them, with default options but for those given."""
+    from pbcbf_fast import Barrier, Box, SafetyFilter, System  # a peer's environment lacks it
+
     dynamics, h = task.dynamics, task.h
     limits = Box(task.low, task.high, neutral=task.neutral)
     plant = System(lambda x, u, p: dynamics(x, u), task.n, limits)
     return SafetyFilter(plant, [Barrier(lambda x, p: h(x))], task.dt, **options)
+
+
+class Run(NamedTuple):
+    """A row for each tick."""
+
+    x: np.ndarray
+    nominal: np.ndarray
+    u: np.ndarray
+
+
+def flown(task, step):
+    """The pilot flies through a filter's ``step``, with an RK4 step for each tick."""
+    x, dt, f, rows = task.start.astype(float), task.dt, task.dynamics, []
+    for tick in range(round(task.seconds / dt)):
+        nominal = task.pilot(tick * dt, x)
+        u = np.clip(np.asarray(step(x, nominal)), task.low, task.high)
+        rows.append((x, nominal, u))
+        first = f(x, u)
+        second = f(x + 0.5 * dt * first, u)
+        third = f(x + 0.5 * dt * second, u)
+        x = x + dt / 6.0 * (first + 2.0 * (second + third) + f(x + dt * third, u))
+    return Run(*map(np.array, zip(*rows, strict=True)))
+
+
+def conduct(task, run):
+    """The mean change of the pilot's input, and its mean step in a tick, as shares of its range."""
+    ranges, wanted = task.high - task.low, run.nominal.clip(task.low, task.high)
+    return {
+        "change": float(np.mean(np.abs(run.u - wanted) / ranges)),
+        "step": float(np.mean(np.abs(np.diff(run.u, axis=0)) / ranges)),
+        "least_h": float(np.min([task.h(x) for x in run.x])),
+    }

@@ -142,3 +142,8 @@ def test_a_law_that_heads_for_a_safe_place_near_the_barrier_does_not():
     with warnings.catch_warnings(record=True, action="always") as said:
         SafetyFilter(system, [Barrier(lambda x, p: x[0] + 70.0, by_gains)], 0.01, method="paper")
     assert not said
+
+
+def test_a_status_prints_as_its_name():
+    assert [str(Status.HORIZON), f"{Status.HORIZON}"] == ["HORIZON"] * 2
+    assert [f"{Status.HORIZON:d}", f"{Status.HORIZON:02}"] == ["6", "06"]

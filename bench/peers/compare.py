@@ -16,13 +16,17 @@ from pbcbf_fast.cli._output import table
 
 TURNS = 100
 PICTURE = environments.HERE.parents[1] / "docs" / "peers.png"
-DEFAULTS = {"pbcbf_fast": ("pbcbf",), "cbfpy": ("cbfpy",)}
+DEFAULTS = {
+    "pbcbf_fast": ("pbcbf",),
+    "cbfpy, elastiqp": ("cbfpy",),
+    "cbfpy, qpax": ("cbfpy", "--backend", "qpax"),  # a ratio is to the quickest
+}
 CONTESTANTS = {
     "disc": {
         "pbcbf_fast, direct": ("pbcbf", "--solver", "direct"),
         "pbcbf_fast, direct, derived backup": ("pbcbf", "--solver", "direct", "--derived"),
         **DEFAULTS,
-        "cbfpy, gains of 2": ("cbfpy", "--gain", "2"),
+        "cbfpy, elastiqp, gains of 2": ("cbfpy", "--gain", "2"),
         "acados": ("acados",),
         "cbfjax": ("cbfjax",),
     },

@@ -5,14 +5,20 @@ import argparse
 import jax
 import jax.numpy as jnp
 import problem
-from cbfpy import CBF, CBFConfig
+
+# No hand-over between threads. It must be set before cbfpy starts the backend.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+from cbfpy import CBF, CBFConfig  # noqa: E402
 
 
 class Config(CBFConfig):
-    def __init__(self, task, states: int, gain: float) -> None:
+    def __init__(self, task, states: int, gain: float, backend: str) -> None:
         self.task, self.gain = task, gain
         limits = [task.limit] * task.inputs
-        super().__init__(n=states, m=task.inputs, u_min=[-u for u in limits], u_max=limits)
+        super().__init__(
+            n=states, m=task.inputs, u_min=[-u for u in limits], u_max=limits, backend=backend
+        )
 
     def alpha(self, h):
         return self.gain * h
@@ -44,9 +50,8 @@ class Fleet(Config):
 
 
 def build(task, options: argparse.Namespace) -> problem.Contestant:
-    jax.config.update("jax_cpu_enable_async_dispatch", False)  # no hand-over between threads
     kind = Fleet if isinstance(task, problem.Fleet) else Discs
-    cbf = CBF.from_config(kind(task, task.states(1).size, options.gain))
+    cbf = CBF.from_config(kind(task, task.states(1).size, options.gain, options.backend))
     step = jax.jit(cbf.safety_filter)  # binding the filter in saves a little on each call
     return problem.Contestant(lambda x, u: step(x, u).block_until_ready(), jax.device_put)
 
@@ -54,4 +59,5 @@ def build(task, options: argparse.Namespace) -> problem.Contestant:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gain", type=float, default=1.0, help="both gains; cbfpy's default is 1")
+    parser.add_argument("--backend", choices=("elastiqp", "qpax"), default="elastiqp")
     problem.main(build, parser)

@@ -5,13 +5,13 @@ integration error, which grows with the predicted motion, and vanishes with it a
 """
 
 from ..certify.tolerances import LOST
+from ..codes import LOOK_AHEAD_TICKS
 from ..layout import Workspace
 from ..primitives import inlined, size
 from .noise import is_boxed
 
 CUSHION = 1e-7
 PER_FALL = 1e-3
-LOOK_AHEAD_TICKS = 3
 DISTURBED = 1e-6  # h_P this far under its margin is beyond integration error
 SLIP = 0.5
 

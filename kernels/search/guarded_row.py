@@ -6,6 +6,7 @@ over the next few ticks with the input held: to first order, that is ``h_P + tau
 
 import math
 
+from ..codes import LOOK_AHEAD_TICKS
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
 from ..model import class_k
@@ -13,7 +14,7 @@ from ..numerics.limits import highest_value
 from ..numerics.vectors import copy, inner
 from ..primitives import called, inlined, size, stack
 from .bounds import push_beyond
-from .cushion import LOOK_AHEAD_TICKS, cushion, floor, guard_level
+from .cushion import cushion, floor, guard_level
 from .secants import ANCHOR, FIRST_PROBE, fit_plane, slope_lanes, store_row, straddle
 
 AT_ONCE = 0.1  # with this share of its effect on the row, an input acts on hdot itself

@@ -5,13 +5,14 @@ barrier is *remote* if the last tick's trial left its row well short of binding.
 does too, the QP would have given the same answer with that row in it.
 """
 
+from ..codes import LOOK_AHEAD_TICKS
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
 from ..meter import afford
 from ..model import barrier_values, class_k, derivative
 from ..numerics.vectors import add_scaled, copy
 from ..primitives import called, inlined, size, stack
-from .cushion import LOOK_AHEAD_TICKS, cushion
+from .cushion import cushion
 from .guarded_row import PINNED, seconds_ahead
 
 # The share of gamma's pace that is left unused. The first covers a secant's error, and the gap

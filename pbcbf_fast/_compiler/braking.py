@@ -14,7 +14,7 @@ from pbcbf_fast._compiler.model import Model
 def braked_rates(model: Model, next_lane: Callable[[int], str]) -> str:
     """``next_lane`` ends a loop over so many lanes. The dynamics are the first role."""
     n, m, lanes = model.sizes.states, model.sizes.inputs, model.sizes.lanes
-    lines = []
+    lines: list[str] = []
 
     def at(pointer: str, place: int, in_lane: bool = False) -> str:
         name = f"%at{len(lines)}"

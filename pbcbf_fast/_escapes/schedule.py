@@ -58,8 +58,7 @@ def _stops_at_once(stage: Stage, results: list[Result]) -> bool:
     if program.sizes.biased or not (all(braking) and stage.states.size):
         return False
     states, still = np.vstack([stage.states, probes_of(program)]), True
-    for params in parameter_sets(program["params"].copy()):
-        program["params"] = params
+    for _ in parameter_sets(program["params"].copy(), program["params"]):
         still &= not any(program.evaluate(x, program["neutral"])[0].any() for x in states)
     return still and all(result.settles.all() for result in results)
 

@@ -13,7 +13,6 @@ from pbcbf_fast._compiler.compiled import compiled
 from pbcbf_fast._compiler.model import Role
 from pbcbf_fast._compiler.program import Program
 from pbcbf_fast.kernels import codes
-from pbcbf_fast.kernels.search.cushion import LOOK_AHEAD_TICKS
 
 
 def _call(role: Role | None) -> float:
@@ -79,7 +78,7 @@ def costs(program: Program, uses_proxqp: bool) -> dict[str, Any]:
         step, in_lanes = step + 3.0 * entries.max(), in_lanes + 2.0 * entries.max()
 
     dt, hold_steps = program["dt"][0], program["hold_steps"][0]
-    spans = {LOOK_AHEAD_TICKS * dt, *program["look_ahead"]} - {0.0}
+    spans = {codes.LOOK_AHEAD_TICKS * dt, *program["look_ahead"]} - {0.0}
     ahead = sum(math.ceil(span / program["prediction_step"][0]) + 0.5 for span in spans)
     searches = 45.0 * (dynamics + 4.0 * n) * program["curved"].sum()
     per_row = lanes * ((7 + sizes.channels) * entries + 4.0 * _call(model.class_k)) + 30.0 * m + 300
