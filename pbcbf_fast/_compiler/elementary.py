@@ -89,7 +89,7 @@ def _bits(value: float) -> int:
 
 
 def _nearest_integer(value: _Value) -> _Value:
-    return (value + trigonometry.ROUNDER) - trigonometry.ROUNDER
+    return (value + trigonometry._ROUNDER) - trigonometry._ROUNDER
 
 
 def _polynomial(coefficients: Sequence[float], x: _Value) -> _Value:
@@ -104,11 +104,11 @@ def _polynomial(coefficients: Sequence[float], x: _Value) -> _Value:
 def _quarter_turns(angle: _Value) -> tuple[_Value, _Value, _Value]:
     """The nearest count of quarter turns, from -2 to 2, and the sine and cosine of what is left."""
     quarters = _nearest_integer(angle * (2.0 / math.pi))
-    head = _where(abs(angle) > LARGEST_ANGLE, math.nan, trigonometry.HALF_PI_HEAD)
-    z = (angle - quarters * head) - quarters * trigonometry.HALF_PI_TAIL
+    head = _where(abs(angle) > LARGEST_ANGLE, math.nan, trigonometry._HALF_PI_HEAD)
+    z = (angle - quarters * head) - quarters * trigonometry._HALF_PI_TAIL
     w = z * z
-    sine = _copysign(z + (z * w) * _polynomial(trigonometry.SIN, w), z)
-    cosine = (w * -0.5 + 1.0) + (w * w) * _polynomial(trigonometry.COS, w)
+    sine = _copysign(z + (z * w) * _polynomial(trigonometry._SIN, w), z)
+    cosine = (w * -0.5 + 1.0) + (w * w) * _polynomial(trigonometry._COS, w)
     return quarters - _nearest_integer(quarters * 0.25) * 4.0, sine, cosine
 
 
@@ -131,15 +131,15 @@ def _atan2(y: _Value, x: _Value) -> _Value:
     corner = _where(abs(x).equals(math.inf), abs(y), 0.0).equals(math.inf)
     y, x = (_where(corner, _copysign(1.0, side), side * scale) for side in (y, x))
     # Measure from the nearest axis or diagonal, which leaves a tangent of at most tan(pi / 8).
-    not_flat = abs(y) > abs(x) * trigonometry.TAN_EIGHTH_PI
-    steep = abs(x) < abs(y) * trigonometry.TAN_EIGHTH_PI
+    not_flat = abs(y) > abs(x) * trigonometry._TAN_EIGHTH_PI
+    steep = abs(x) < abs(y) * trigonometry._TAN_EIGHTH_PI
     rise = _where(not_flat, _where(steep, -x, y - _copysign(x, y)), y)
     run = _where(not_flat, _where(steep, y, x + _copysign(y, x)), x)
     from_vertical = _where(not_flat, _where(steep, 0.0, 0.25 * math.pi), 0.5 * math.pi)
     nearest = _copysign(-_copysign(from_vertical, x) + 0.5 * math.pi, y)
     z = rise / _where(run.equals(0.0), 1.0, run)
     w = z * z
-    return _copysign(nearest + (z + (z * w) * _polynomial(trigonometry.ATAN, w)), y)
+    return _copysign(nearest + (z + (z * w) * _polynomial(trigonometry._ATAN, w)), y)
 
 
 def _atan(tangent: _Value) -> _Value:
@@ -147,7 +147,7 @@ def _atan(tangent: _Value) -> _Value:
 
 
 def _two_to_the(whole: _Value) -> _Value:
-    return (whole + (trigonometry.ROUNDER + _BIAS)).on_bits(("shl", _FRACTION_BITS))
+    return (whole + (trigonometry._ROUNDER + _BIAS)).on_bits(("shl", _FRACTION_BITS))
 
 
 def _doublings(x: _Value) -> tuple[_Value, _Value]:
