@@ -302,7 +302,8 @@ class Search:
     foreseen_remote: Annotated[Pointer, "barriers", "joint"]
     foreseen_whole: int  # no low point within that tick hid a later one
     recalled: int  # it does, so the chosen escape settles, though it has not been checked
-    roughly: int  # the state is only near the one that was foreseen
+    follows_on: int  # the state is at least near the one that was foreseen
+    roughly: int  # and no more than near
 
     # One tick's QP: min |v - target| in the weights, low <= v <= high, rows v >= bounds.
     target: Annotated[Pointer, "inputs"]

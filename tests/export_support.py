@@ -32,7 +32,7 @@ def _on_rough_ground(x, u, p):
     stretch = min(max(int(abs(x[0])), 0), 3)
     drag = np.interp(x[1], SPEEDS, DRAGS[stretch])
     slope = SLOPES[ROWS[stretch % 3], stretch]
-    return x[1], p[0] * u[0] - drag + slope + 0.05 * math.sin(x[1])
+    return x[1], p[0] * u[0] - drag + slope + 0.05 * math.asin(0.9 * math.sin(x[1]))
 
 
 def cart():

@@ -83,6 +83,7 @@ def test_an_idle_tick_flies_the_nominal_input_once(noise):
     flt, random, x = forest(), np.random.default_rng(0), np.array([-6.0, 1.5, 1.0, 0.0])
     flt.reset()
     flt.step(x, [0.0, 0.0])
+    flt.step(x := held(x, np.zeros(2)), [0.0, 0.0])
     before = dict(flt.counts)
     for _ in range(50):
         x = held(x, np.zeros(2))
@@ -101,7 +102,8 @@ def test_gamma_sets_the_pace_from_the_first_tick_at_which_it_binds():
         flt, x = forest().replace(gamma=gamma), np.array([-4.0, 0.0, 1.0, 0.0])
         while flt.step(x, [0.0, 0.0])[0] == 0.0:
             x = held(x, np.zeros(2))
-        assert -x[0] - 0.5 - 0.5 == pytest.approx(1.0 / gamma, abs=0.06)
+        kept_in_hand = 0.1 * 0.5 + 3 * 0.01  # a tenth of the stop, and three ticks' travel
+        assert -x[0] - 0.5 - 0.5 - kept_in_hand == pytest.approx(1.0 / gamma, abs=0.015)
 
 
 def test_a_flight_that_outruns_its_scans_certifies_nothing():

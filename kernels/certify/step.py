@@ -91,11 +91,28 @@ def _set_forms(work: Workspace, c: Pointer, forms: Pointer) -> None:
 
 
 @called
+def _try_step(
+    work: Workspace, whole: float, width: float, u: Pointer, now: Pointer, then: Pointer
+) -> tuple[bool, bool, bool]:
+    """Fly ``width`` of a step and, unless it must be halved, write its forms.
+
+    Returns whether it was taken, whether it is finite, and whether twice the width would do.
+    """
+    cubics = stack(6 * size.states)
+    _step(work, width * whole, u, now, then, cubics)
+    defined, tolerated, easily = _judge(work, whole, cubics)
+    taken = (defined and tolerated) or width <= FINEST_STEP
+    if taken:
+        _set_forms(work, cubics, work.steps + work.filled * size.states * FORM)
+    return taken, defined, easily
+
+
+@called
 def hold(
     work: Workspace, watch: int, seconds: float, steps: int, u: Pointer, x: Pointer, h: Pointer
 ) -> bool:
     """Advance ``x`` and its ``h``, and watch one barrier or `EVERY` one. False if cut short."""
-    now, then, cubics = stack(2 * size.states), stack(2 * size.states), stack(6 * size.states)
+    now, then = stack(2 * size.states), stack(2 * size.states)
     n, whole, place, width = size.states, seconds / steps, 0.0, 1.0
     copy(n, x, now)
     derivative(work, x, u, now + n)
@@ -104,12 +121,10 @@ def hold(
         if work.filled == size.batch:
             examine(work, watch, False)
         forms = work.steps + work.filled * n * FORM
-        _step(work, width * whole, u, now, then, cubics)
-        defined, tolerated, easily = _judge(work, whole, cubics)
-        if not (defined and tolerated) and width > FINEST_STEP:
+        taken, defined, easily = _try_step(work, whole, width, u, now, then)
+        if not taken:
             width *= 0.5
             continue
-        _set_forms(work, cubics, forms)
         if has_tube(work):
             widen(work, width * whole, now, then, forms)
         for i in range(n):

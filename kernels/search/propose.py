@@ -89,7 +89,7 @@ def _want_every_row(work: Workspace) -> None:
 @inlined
 def _predict(work: Workspace, x: Pointer, last: int, promised: int) -> bool:
     """Choose the last escape again, and find its h_P. False if that was `starved`."""
-    work.chosen = NO_ESCAPE
+    work.chosen, work.follows_on = NO_ESCAPE, False
     copy(size.barriers, work.h, work.h_p)
     if work.forced or left(work) < SPARE_FLIGHTS * work.kept_cost + work.rows_cost:
         fill(size.barriers, 0.0, work.foreseen_remote)
@@ -200,6 +200,8 @@ def propose(
     if can_spare():
         remember(work, x)
         fill(size.barriers, 0.0, work.foreseen_remote)
-        if work.guard_trials == trials + 1 and work.foreseen_escape != NO_ESCAPE:
+        easy = work.guard_trials == trials + 1
+        # It pays only where the next tick too is likely to follow on, and to need no search.
+        if easy and work.follows_on and work.foreseen_escape != NO_ESCAPE:
             find_remote(work, x)
     return passed, fault if solved else CONFLICT

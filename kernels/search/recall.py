@@ -69,6 +69,7 @@ def recall(work: Workspace, x: Pointer, escape: int) -> bool:
         gap = abs(x[i] - work.foreseen_state[i])
         same &= gap <= work.foreseen_within[i]
         near &= gap <= work.foreseen_within[i] + work.foreseen_within[size.states + i]
+    work.follows_on = near
     if escape != work.foreseen_escape or not near:
         return False
     copy(size.barriers, work.foreseen_remote, work.remote)

@@ -22,6 +22,7 @@ SPARE = 1.25  # over what the samples needed
 # By default a tick takes at most this many additions for each second of its period, unless the
 # samples need more. That is under half of the period on a desktop processor.
 MOST_PER_SECOND = 1.25e9
+HEADROOM = 2.0  # over what the samples need, for harder states, if the period has room for it
 MOST_FOR_A_HORIZON = 2.5e7  # additions, that are allowed for flights as long as the user asked
 SOLVER_MOST, FEWEST_ITERATIONS = 5e6, 4  # the first is in additions
 FIRST_TRIES = 6  # a law that fails from twice so many states, evenly spread, is tried no further
@@ -193,6 +194,7 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     searching = program["rows_cost"][0] + rows + (flights + 1) * (whole + 0.25 * close_looks)
     ample = fixed + PARTS / (PARTS - 1.0) * searching
     most = MOST_PER_SECOND * program["dt"][0]
+    most = max(most, HEADROOM * min(needed, most))
     if not extends:
         most = max(most, min(fixed + PARTS * SPARE * whole, MOST_FOR_A_HORIZON))
     return _needs(

@@ -40,7 +40,7 @@ def test_the_library_stands_alone(name, target):
     needed = symbols(inspect("nm", name, target, "-u")) - {"_GLOBAL_OFFSET_TABLE_"}
     assert needed <= libm_and_compiler_support(target)
     assert not any("unwind" in symbol for symbol in needed)
-    assert ("sin" in needed) == (name == "cart")
+    assert needed & {"sin", "asin"} == ({"asin"} if name == "cart" else set())  # sin is inline
     offered = symbols(inspect("nm", name, target, "-g", "--defined-only"))
     assert offered == {f"{name}_{function}" for function in FUNCTIONS}
     mutable = re.findall(

@@ -1,8 +1,8 @@
 """A barrier's tapes as one more traced function: the least of every entry over a box of states.
 
 It gives what following each tape on intervals does, but as machine code, with shared terms worked
-out once. It gives NaN where an entry may be undefined, or has a table or a test. The tape decides
-those.
+out once. It gives NaN where a term is nowhere defined, or where an entry has a table or a test.
+The tape decides those.
 """
 
 import functools
@@ -87,8 +87,8 @@ class _Intervals:
             case Op.EXTREME:
                 extreme = functools.partial(do, "min" if k > 0.0 else "max")
                 return extreme(a[0], b[0]), extreme(a[1], b[1])
-        name = term.op.name.lower()  # sqrt or log
-        return do(name, do("max", a[0], ZERO)), do(name, a[1])
+        name = term.op.name.lower()  # sqrt or log, of the part where it is defined
+        return do(name, do("min", do("max", a[0], ZERO), a[1])), do(name, a[1])
 
 
 def least_values(results: Sequence[Term], states: int, params: int) -> tuple[Graph, list[int]]:
