@@ -170,7 +170,7 @@ class Settings:
     tail: Annotated[Pointer, "laws", "states", "joint"]  # the travel that is left, at that level
     rest_point: Annotated[Pointer, "laws", "states", "joint"]  # NaN where it may rest anywhere
     design_params: Annotated[Pointer, "scanned", "joint"]  # NaN where no set depends on it
-    reads_any_param: int  # so no set can tell whether it still holds
+    reads_any_param: Annotated[Pointer, "joint"]  # so no set can tell whether it still holds
 
     # The user writes the parameters. A tape finds its tables from there.
     params: Annotated[Pointer, "params"]
@@ -248,7 +248,7 @@ class Conditions:
     starved: int  # the work in hand was cut short
     difference_scale: float  # differences are taken over this many times their usual span
     in_hand: float  # the share of each limit that escapes leave unused just now
-    off_design: int  # the plant is not the one that the terminal sets were found for
+    off_design: Annotated[Pointer, "joint"]  # the terminal sets were found for another plant
     trim_state: Annotated[Pointer, "escapes", "states"]  # for today's parameters
     trim_input: Annotated[Pointer, "escapes", "inputs"]
 
@@ -294,16 +294,16 @@ class Search:
 
     # The last tick's trial from the end of that tick on, which may serve as this one's prediction.
     foreseen_escape: int
-    foreseen_params: float  # their fingerprint
+    foreseen_params: Annotated[Pointer, "joint"]  # their fingerprint
     foreseen_state: Annotated[Pointer, "states", "joint"]
     foreseen_within: Annotated[Pointer, 2, "states", "joint"]  # to be that state, and near it
     foreseen_h_p: Annotated[Pointer, "barriers", "joint"]
     foreseen_time: Annotated[Pointer, "barriers", "joint"]
     foreseen_remote: Annotated[Pointer, "barriers", "joint"]
-    foreseen_whole: int  # no low point within that tick hid a later one
+    foreseen_whole: Annotated[Pointer, "joint"]  # no low point within that tick hid a later one
     recalled: int  # it does, so the chosen escape settles, though it has not been checked
-    follows_on: int  # the state is at least near the one that was foreseen
-    roughly: int  # and no more than near
+    follows_on: Annotated[Pointer, "joint"]  # the state is at least near the one foreseen
+    roughly: Annotated[Pointer, "joint"]  # and no more than near
 
     # One tick's QP: min |v - target| in the weights, low <= v <= high, rows v >= bounds.
     target: Annotated[Pointer, "inputs"]

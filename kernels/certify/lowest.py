@@ -173,12 +173,15 @@ def _prove(work: Workspace, barrier: int, whole: float, proved: int) -> None:
 
 
 @called
-def least_in(work: Workspace, watch: int, ends: Pointer, steps: int, least: Pointer) -> None:
-    """Write a lower bound of each watched h that has a tape, and minus infinity for the rest.
-
-    The box holds that many steps. It is given by the least of each state, and then the greatest.
-    """
-    box = stack(size.states * FORM)
+def _bound_batch(work: Workspace, watch: int, least: Pointer) -> None:
+    """Write a lower bound of each watched h over the batch, or minus infinity if it has no tape."""
+    ends, box = stack(2 * size.states), stack(size.states * FORM)
+    for i in range(size.states):
+        low, high = math.inf, -math.inf
+        for index in range(work.filled if work.read[i] else 0):
+            form = work.steps + (index * size.states + i) * FORM
+            low, high = min(low, form[LOW]), max(high, form[HIGH])
+        ends[i], ends[size.states + i] = low, high
     together = watch == EVERY or (
         watch < size.barriers and work.least_cost <= work.tape_cost[watch]
     )
@@ -194,21 +197,15 @@ def least_in(work: Workspace, watch: int, ends: Pointer, steps: int, least: Poin
         if watch in (EVERY, barrier) and not math.isfinite(least[barrier]):
             least[barrier] = -math.inf
             if work.tape_start[barrier] < work.tape_end[barrier]:
-                least[barrier] = bound(work, barrier, box, -steps, 0.0, 0.0, -math.inf)[0]
+                least[barrier] = bound(work, barrier, box, -work.filled, 0.0, 0.0, -math.inf)[0]
 
 
 @called
 def examine(work: Workspace, watch: int, is_last: bool) -> None:
     """Prove the steps that await it. In the paper's case, only the last holds the stop."""
-    ends, whole = stack(2 * size.states), stack(size.barriers)
+    whole = stack(size.barriers)
     if work.filled > 0 and not work.undefined:
-        for i in range(size.states):
-            low, high = math.inf, -math.inf
-            for index in range(work.filled if work.read[i] else 0):
-                form = work.steps + (index * size.states + i) * FORM
-                low, high = min(low, form[LOW]), max(high, form[HIGH])
-            ends[i], ends[size.states + i] = low, high
-        least_in(work, watch, ends, work.filled, whole)
+        _bound_batch(work, watch, whole)
         for barrier in range(size.barriers):
             if watch in (EVERY, barrier):
                 dips = whole[barrier] < work.lowest[barrier] + LOST and (is_last or size.joint != 0)

@@ -56,7 +56,7 @@ def _motion(work: Workspace, law: int, before: Pointer, x: Pointer) -> float:
 def _is_at_rest(work: Workspace, law: int, motion: float, x: Pointer) -> bool:
     least = stack(size.barriers)
     tail, point = work.tail + law * size.states, work.rest_point + law * size.states
-    tried = not work.off_design
+    tried = not work.off_design[0]
     for i in range(size.states):  # a plant is slow near a balance that it will fall from, too
         tried &= math.isnan(point[i]) or abs(_gap(work, i, point, x)) <= motion * tail[i] - LOST
     motion *= work.caution * (1.0 if tried else OFF_DESIGN)

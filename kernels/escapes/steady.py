@@ -98,9 +98,10 @@ def find_trims(work: Workspace) -> None:
     """Move each trim from where it was designed to where today's parameters put it."""
     x, u, rate = stack(size.states), stack(size.inputs), stack(size.states)
     n, m = size.states, size.inputs
-    work.off_design = size.biased or work.reads_any_param
+    moved = size.biased != 0 or work.reads_any_param[0] != 0.0
     for k in range(size.scanned * size.joint):
-        work.off_design |= abs(work.params[k] - work.design_params[k]) > 0.0
+        moved |= abs(work.params[k] - work.design_params[k]) > 0.0
+    fill(size.joint, moved, work.off_design)
     for place in range(size.escapes):
         if work.law[size.barriers + place] != STEADY_LAW:
             continue

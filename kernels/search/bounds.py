@@ -3,14 +3,13 @@
 import math
 
 from ..certify.checker import check
-from ..codes import FAILED, NO_ESCAPE
+from ..codes import FAILED, LOOK_AHEAD_TICKS, NO_ESCAPE
 from ..escapes.held import held_input
 from ..escapes.integrate import HELD, fly_segment
 from ..layout import Pointer, Workspace
 from ..model import NOMINAL, barrier_values, derivative, push
 from ..numerics.vectors import copy, fill
 from ..primitives import called, inlined, size, stack
-from .cushion import LOOK_AHEAD_TICKS
 
 OVERDONE = 1.25  # so that even a push at the bound leaves the guard some room
 

@@ -116,7 +116,7 @@ def guard_with_few_rows(work: Workspace, x: Pointer, asked: Pointer) -> bool:
     if not (passed and work.checked_verdict == SETTLED and find_remote(work, x)):
         return False
     keep(work)
-    for barrier in range(size.barriers if work.recalled and work.roughly else 0):
+    for barrier in range(size.barriers if work.recalled and work.roughly[0] else 0):
         work.h_p[barrier] = min(work.h[barrier], work.lowest[barrier])  # which is of this state
     return True
 

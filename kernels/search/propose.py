@@ -89,7 +89,7 @@ def _want_every_row(work: Workspace) -> None:
 @inlined
 def _predict(work: Workspace, x: Pointer, last: int, promised: int) -> bool:
     """Choose the last escape again, and find its h_P. False if that was `starved`."""
-    work.chosen, work.follows_on = NO_ESCAPE, False
+    work.chosen, work.follows_on[0] = NO_ESCAPE, False
     copy(size.barriers, work.h, work.h_p)
     if work.forced or left(work) < SPARE_FLIGHTS * work.kept_cost + work.rows_cost:
         fill(size.barriers, 0.0, work.foreseen_remote)
@@ -188,7 +188,7 @@ def propose(
             remember(work, x)
             return True, PASSED
         work.limit = limit - for_trial
-        if work.recalled and work.roughly:
+        if work.recalled and work.roughly[0]:
             confirm(work, x)
         elif work.recalled:  # which may have left the escape's input out
             take_escape_input(work, x)
@@ -202,6 +202,6 @@ def propose(
         fill(size.barriers, 0.0, work.foreseen_remote)
         easy = work.guard_trials == trials + 1
         # It pays only where the next tick too is likely to follow on, and to need no search.
-        if easy and work.follows_on and work.foreseen_escape != NO_ESCAPE:
+        if easy and work.follows_on[0] and work.foreseen_escape != NO_ESCAPE:
             find_remote(work, x)
     return passed, fault if solved else CONFLICT

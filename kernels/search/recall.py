@@ -47,7 +47,7 @@ def remember(work: Workspace, x: Pointer) -> None:
         work.foreseen_within[size.states + i] = NEAR * (travel + work.usual_rate[i] * work.dt)
     copy(size.states, work.held_state, work.foreseen_state)
     work.foreseen_escape = work.checked_escape if usable else NO_ESCAPE
-    work.foreseen_params, work.foreseen_whole = _fingerprint(work), whole
+    work.foreseen_params[0], work.foreseen_whole[0] = _fingerprint(work), whole
 
 
 @called
@@ -64,19 +64,19 @@ def recall(work: Workspace, x: Pointer, escape: int) -> bool:
 
     Near that state, the same barriers are remote. If all are, it is near enough to set their pace.
     """
-    same, near = work.foreseen_whole != 0, True
+    same, near = work.foreseen_whole[0] != 0.0, True
     for i in range(size.states):
         gap = abs(x[i] - work.foreseen_state[i])
         same &= gap <= work.foreseen_within[i]
         near &= gap <= work.foreseen_within[i] + work.foreseen_within[size.states + i]
-    work.follows_on = near
+    work.follows_on[0] = near
     if escape != work.foreseen_escape or not near:
         return False
     copy(size.barriers, work.foreseen_remote, work.remote)
     idle = count_remote(work) == size.barriers
-    if not (same or idle) or _fingerprint(work) != work.foreseen_params:
+    if not (same or idle) or _fingerprint(work) != work.foreseen_params[0]:
         return False
-    work.roughly = not same
+    work.roughly[0] = not same
     work.chosen, work.outlook = escape, SETTLED
     if not idle:  # it may cost as much as a step
         take_escape_input(work, x)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..codes import OWN_LAW, SOLVED
+from ..codes import LOOK_AHEAD_TICKS, OWN_LAW, SOLVED
 from ..escapes.held import held_input
 from ..layout import Pointer, Workspace
 from ..numerics.limits import clip, highest_value
@@ -10,7 +10,6 @@ from ..numerics.vectors import copy, dot
 from ..primitives import inlined, size, stack
 from ..qp.direct import solve_direct
 from .bounds import leaning_input
-from .cushion import LOOK_AHEAD_TICKS
 from .secants import backup_value, to_input, to_variable
 
 REFUGES = 3

@@ -193,10 +193,11 @@ def for_escapes(program: Program, samples: Array, far: Array, trials: int, exten
     )
     searching = program["rows_cost"][0] + rows + (flights + 1) * (whole + 0.25 * close_looks)
     ample = fixed + PARTS / (PARTS - 1.0) * searching
-    most = MOST_PER_SECOND * program["dt"][0]
-    most = max(most, HEADROOM * min(needed, most))
+    usual = MOST_PER_SECOND * program["dt"][0]
+    most = max(usual, HEADROOM * min(needed, usual))
     if not extends:
-        most = max(most, min(fixed + PARTS * SPARE * whole, MOST_FOR_A_HORIZON))
+        ceiling = max(HEADROOM * usual, MOST_FOR_A_HORIZON)
+        most = max(most, min(fixed + PARTS * SPARE * whole, ceiling))
     return _needs(
         program, fixed, least, max(min(ample, most), needed), step_costs=tuple(step_costs)
     )
