@@ -4,6 +4,7 @@ Each filter flies its own closed loop. Both then replay our run in order, taking
 core. A tick's time is its least in three replays.
 """
 
+import copy
 import functools
 import json
 import os
@@ -28,7 +29,7 @@ TURN, REPLAYS = 25, 3
 def our_run(name):
     task = ROBOTS[name]()
     flt = protected(task)
-    return task, flt, flown(task, flt.step)
+    return task, flt, flown(task, flt.step, lambda x, u: flt._program.evaluate(x, u)[0])
 
 
 def our_turn(flt, states, nominals):
@@ -113,8 +114,10 @@ def test_a_quadrotor_with_bounds(bench):
     task, plain, run = our_run("quadrotor")
     pushes = np.r_[np.zeros(3), np.full(3, 0.3), np.zeros(6)]
     bounded = protected(task, disturbance=pushes, noise=np.repeat([0.005, 0.0], 6))
-    own = flown(task, bounded.step)
+    task = copy.copy(task)
+    task.seconds = 4.0  # up to the first sphere, and round it
+    own = flown(task, bounded.step, task.dynamics)
     job = bench.run(bounded, own.x, own.nominal)
     bench.report("quadrotor with 3 pushes and 6 noises, mean tick", job.microseconds(), "us")
-    plain_job = bench.run(plain, run.x, run.nominal)
+    plain_job = bench.run(plain, run.x[: len(own.x)], run.nominal[: len(own.x)])
     bench.report("  over none", job.microseconds() / plain_job.microseconds(), "x")

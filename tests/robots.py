@@ -310,9 +310,9 @@ class Run(NamedTuple):
     u: np.ndarray
 
 
-def flown(task, step):
-    """The pilot flies through a filter's ``step``, with an RK4 step for each tick."""
-    x, dt, f, rows = task.start.astype(float), task.dt, task.dynamics, []
+def flown(task, step, f):
+    """The pilot flies through a filter's ``step``, with an RK4 step of the dynamics ``f`` a tick."""
+    x, dt, rows = task.start.astype(float), task.dt, []
     for tick in range(round(task.seconds / dt)):
         nominal = task.pilot(tick * dt, x)
         u = np.clip(np.asarray(step(x, nominal)), task.low, task.high)

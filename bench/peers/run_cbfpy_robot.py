@@ -24,7 +24,8 @@ ROBOTS = str(Path(__file__).parents[2] / "tests" / "robots.py")
 GAIN = 5.0  # of both barriers in the chain, as our gamma is
 
 
-def make_step(name: str):
+def compiled(name: str):
+    """The filter's step, and the dynamics."""
     make = runpy.run_path(ROBOTS)["ROBOTS"][name]
     make.__globals__["np"] = jnp  # the same model, line for line
     task = make()
@@ -49,7 +50,8 @@ def make_step(name: str):
     config = Config(n=task.n, m=zero.size, backend="elastiqp", **limits)
     step = jax.jit(CBF.from_config(config).safety_filter)
     step(task.start, zero)
-    return step
+    rates = jax.jit(task.dynamics)
+    return step, lambda x, u: np.asarray(rates(x, u))
 
 
 def timed(step, states, nominals):
@@ -62,12 +64,12 @@ def timed(step, states, nominals):
 
 
 def main(name: str) -> None:
-    robots, step = runpy.run_path(ROBOTS), make_step(name)
+    robots, (step, dynamics) = runpy.run_path(ROBOTS), compiled(name)
     task = robots["ROBOTS"][name]()
     for line in sys.stdin:
         order, *arrays = json.loads(line)
         if order == "fly":
-            answer = robots["conduct"](task, robots["flown"](task, step))
+            answer = robots["conduct"](task, robots["flown"](task, step, dynamics))
         else:
             answer = timed(step, *map(np.array, arrays))
         print(json.dumps(answer), file=answers, flush=True)
