@@ -67,7 +67,8 @@ def _coarsened(
     stage: Stage, select: Callable[[Times], list[Result]], times: Times, results: list[Result]
 ) -> tuple[Times, list[Result]]:
     """A regulator takes many steps to settle, so take longer ones if it then stops as well."""
-    fine, coarse = results[0], times._replace(step=COARSER * times.step)
+    fine, step = results[0], COARSER * times.step
+    coarse = times._replace(step=step, horizon=max(times.horizon, DEFAULT_STEPS * step))
     regulates = fine.candidate.kind == codes.STEADY_LAW and "rests" in fine.candidate.fields
     if len(results) > 1 or not (regulates and times.dt <= coarse.step <= times.longest_step):
         return times, results
@@ -98,7 +99,7 @@ def choose_times(
             break  # more time is not what the rest need
         if early >= MOST or not stage.states.size:
             break
-    if free_step and early >= MOST and _may_coarsen(stage):
+    if free_step and free_horizon and early >= MOST and _may_coarsen(stage):
         kept, results = _coarsened(stage, select, kept, results)
     if free_horizon and _stops_at_once(stage, results):
         kept = kept._replace(horizon=min(kept.horizon, FEWEST_STEPS * kept.step_ticks * kept.dt))
