@@ -311,7 +311,7 @@ class Run(NamedTuple):
 
 
 def flown(task, step, f):
-    """The pilot flies through a filter's ``step``, with an RK4 step of the dynamics ``f`` a tick."""
+    """The pilot flies through a filter's ``step``, with an RK4 step of xdot = f(x, u) a tick."""
     x, dt, rows = task.start.astype(float), task.dt, []
     for tick in range(round(task.seconds / dt)):
         nominal = task.pilot(tick * dt, x)
